@@ -52,6 +52,10 @@ class StartingError(UnavailableError):
     """The server is not yet ready."""
 
 
+class DamagedError(MusterError):
+    """Stored data is not as it was written."""
+
+
 class UnauthenticatedError(MusterError):
     """The caller has not shown who they are."""
 

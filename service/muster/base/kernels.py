@@ -6,6 +6,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from muster.base.kernel_cache import KernelCache
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Widens a literal or a 32-bit index inside a kernel, so that the kernel it calls is compiled only once.
@@ -15,19 +17,22 @@ unsigned = cast("Callable[[Any], int]", np.uint32)
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile with Numba, keeping the signature for type checkers.
-
-    Numba's cache watches only the kernel's own file. After editing a kernel that is called from
-    another file, run `make clean-kernels`.
-    """
-    return cast("_Function", numba.njit(cache=True, nogil=True)(function))
+    """Compile with Numba at the first call, or load from the cache. Type checkers see the same signature."""
+    return _compiled(function, nogil=True)
 
 
 def brief_kernel(function: _Function) -> _Function:
     """One that keeps the GIL. On a busy server, winning it back takes longer than such a kernel runs."""
-    return cast("_Function", numba.njit(cache=True)(function))
+    return _compiled(function)
 
 
 def leaf_kernel(function: _Function) -> _Function:
     """A brief one that makes no array, and so can skip counting references to those it is given."""
-    return cast("_Function", numba.njit(cache=True, _nrt=False)(function))
+    return _compiled(function, _nrt=False)
+
+
+def _compiled(function: _Function, **options: Any) -> _Function:
+    dispatcher: Any = numba.njit(**options)(function)
+    if dispatcher is not function:  # which it is under NUMBA_DISABLE_JIT
+        dispatcher._cache = KernelCache(dispatcher)
+    return cast("_Function", dispatcher)

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, arrays, kernels, atomic files, deadlines and programmes."""
