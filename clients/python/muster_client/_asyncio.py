@@ -14,12 +14,13 @@ from muster_client._session import (
     Attempts,
     CallError,
     Session,
-    Tls,
     Watching,
     recommend_request,
 )
+from muster_client._tls import Tls
 from muster_client.v1 import (
     admin_pb2_grpc,
+    clearance_pb2_grpc,
     closing_pb2_grpc,
     dispatch_pb2_grpc,
     evacuation_pb2_grpc,
@@ -51,6 +52,7 @@ class AsyncClient:
         self.state = state_pb2_grpc.StateServiceStub(channel)
         self.region = region_pb2_grpc.RegionServiceStub(channel)
         self.evacuation = evacuation_pb2_grpc.EvacuationServiceStub(channel)
+        self.clearance = clearance_pb2_grpc.ClearanceServiceStub(channel)
         self.siting = siting_pb2_grpc.SitingServiceStub(channel)
         self.admin = admin_pb2_grpc.AdminServiceStub(channel)
         self.solver = solver_pb2_grpc.SolverServiceStub(channel)
@@ -103,7 +105,8 @@ class AsyncClient:
 
 class _Channel:
     def __init__(self, session: Session, tls: Tls | None) -> None:
-        self._session, self.closed = session, False
+        self._session = session
+        self.closed = False
         self._channels = [
             grpc.aio.secure_channel(server, tls.credentials(), CHANNEL_OPTIONS)
             if tls

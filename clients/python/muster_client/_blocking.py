@@ -13,12 +13,13 @@ from muster_client._session import (
     Attempts,
     CallError,
     Session,
-    Tls,
     Watching,
     recommend_request,
 )
+from muster_client._tls import Tls
 from muster_client.v1 import (
     admin_pb2_grpc,
+    clearance_pb2_grpc,
     closing_pb2_grpc,
     dispatch_pb2_grpc,
     evacuation_pb2_grpc,
@@ -57,6 +58,7 @@ class Client:
         self.state = self._stub(state_pb2_grpc.StateServiceStub)
         self.region = self._stub(region_pb2_grpc.RegionServiceStub)
         self.evacuation = self._stub(evacuation_pb2_grpc.EvacuationServiceStub)
+        self.clearance = self._stub(clearance_pb2_grpc.ClearanceServiceStub)
         self.siting = self._stub(siting_pb2_grpc.SitingServiceStub)
         self.admin = self._stub(admin_pb2_grpc.AdminServiceStub)
         self.solver = self._stub(solver_pb2_grpc.SolverServiceStub)
@@ -115,7 +117,8 @@ class _Channel:
     """As much of a gRPC channel as the stubs use, over all the servers."""
 
     def __init__(self, session: Session, tls: Tls | None) -> None:
-        self._session, self.closed = session, False
+        self._session = session
+        self.closed = False
         self._channels = [
             grpc.secure_channel(server, tls.credentials(), CHANNEL_OPTIONS)
             if tls

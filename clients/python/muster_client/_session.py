@@ -4,12 +4,11 @@ import random
 import time
 import uuid
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, cast
 
 import grpc
 
+from muster_client._tls import explained
 from muster_client.v1 import dispatch_pb2, state_pb2
 from muster_client.v1.common_pb2 import LatLng
 from muster_client.v1.recommendation_pb2 import Need
@@ -19,8 +18,9 @@ TIMEOUT_SECONDS = 10.0
 PLANNING_TIMEOUT_SECONDS = 900.0
 # Services whose calls are answered from memory. The others may run a solver.
 _QUICK_SERVICES = ("DispatchService", "StateService", "RegionService")
+_MAX_RESPONSE_BYTES = 256 << 20
 CHANNEL_OPTIONS = (
-    ("grpc.max_receive_message_length", 256 << 20),
+    ("grpc.max_receive_message_length", _MAX_RESPONSE_BYTES),
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1_000),
     ("grpc.min_reconnect_backoff_ms", 2_000),  # despite its name, how long one attempt to connect may take
@@ -31,19 +31,6 @@ CHANNEL_OPTIONS = (
 )
 
 Metadata = tuple[tuple[str, str], ...]
-
-
-@dataclass(frozen=True)
-class Tls:
-    """PEM files. With no `ca`, the system's authorities are trusted. `cert` and `key` are for mutual TLS."""
-
-    ca: Path | str | None = None
-    cert: Path | str | None = None
-    key: Path | str | None = None
-
-    def credentials(self) -> grpc.ChannelCredentials:
-        ca, key, cert = (Path(path).read_bytes() if path else None for path in (self.ca, self.key, self.cert))
-        return grpc.ssl_channel_credentials(ca, key, cert)
 
 
 class CallError(Exception):
@@ -62,8 +49,11 @@ class CallError(Exception):
         write_request_id: str = "",
     ) -> None:
         super().__init__(code, message, reason, request_id, write_request_id)
-        self.code, self.message, self.reason = code, message, reason
-        self.request_id, self.write_request_id = request_id, write_request_id
+        self.code = code
+        self.message = message
+        self.reason = reason
+        self.request_id = request_id
+        self.write_request_id = write_request_id
 
     def __str__(self) -> str:
         return f"{self.code.name}: {self.message}"
@@ -78,7 +68,9 @@ class Session:
             raise ValueError("Give each server as HOST:PORT.")
         if token and not (token.isascii() and token.strip().isprintable()):
             raise ValueError("The token has characters that no token has.")
-        self.retry_seconds, self.server, self.revision = retry_seconds, 0, 0
+        self.retry_seconds = retry_seconds
+        self.server = 0
+        self.revision = 0
         self._authorization: Metadata = (("authorization", f"Bearer {token.strip()}"),) if token else ()
 
     def metadata(self, extra: Sequence[tuple[str, str]] | None) -> Metadata:
@@ -90,22 +82,35 @@ class Session:
             self.revision = max(self.revision, header.revision)
 
 
+def _completed(request: Any) -> Any:
+    """A write gets an id, and a read asks for as much as the channel can receive. The caller's is not changed."""
+    additions: dict[str, str | int] = {}
+    if getattr(request, "request_id", None) == "":
+        additions["request_id"] = str(uuid.uuid4())
+    if getattr(request, "max_response_bytes", None) == 0:
+        additions["max_response_bytes"] = _MAX_RESPONSE_BYTES
+    if not additions:
+        return request
+    completed = type(request)(**additions)
+    completed.MergeFrom(request)
+    return completed
+
+
 class Attempts:
     """One call. Every method is safe to repeat: reads change nothing, and a write carries a request id."""
 
     def __init__(
         self, session: Session, path: str, request: Any, timeout: float | None, *, streaming: bool = False
     ) -> None:
-        self._session, self._started, self._failures = session, time.monotonic(), 0
+        self._session = session
+        self._started = time.monotonic()
+        self._failures = 0
         quick = path.rpartition("/")[0].endswith(_QUICK_SERVICES)
         usual = None if quick and streaming else TIMEOUT_SECONDS if quick else PLANNING_TIMEOUT_SECONDS
         self._timeout = usual if timeout is None else timeout
         self.begun = False  # a stream that has delivered anything cannot be repeated unseen
-        self.request, self.server = request, session.server
-        if getattr(request, "request_id", None) == "":
-            self.request = type(request)()
-            self.request.CopyFrom(request)
-            self.request.request_id = str(uuid.uuid4())
+        self.request = _completed(request)
+        self.server = session.server
 
     @property
     def seconds_left(self) -> float | None:
@@ -113,10 +118,13 @@ class Attempts:
 
     def pause_after(self, error: grpc.RpcError) -> float:
         """How long to wait before trying the next server. Raises if there should be no further attempt."""
-        session, trailers = self._session, dict(tuple(cast("Metadata", error.trailing_metadata() or ())))
+        session = self._session
+        trailers = dict(tuple(cast("Metadata", error.trailing_metadata() or ())))
         reason, request_id = (str(trailers.get(key, "")) for key in ("muster-error-reason", "x-request-id"))
+        details = error.details() or ""
+        message = details if reason else explained(details)
         failure = CallError(
-            error.code(), error.details() or "", reason, request_id, getattr(self.request, "request_id", "")
+            error.code(), message, reason, request_id, getattr(self.request, "request_id", "")
         )
         if failure.code in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED):
             session.server = self.server = (self.server + 1) % len(session.servers)
@@ -147,7 +155,8 @@ class Watching:
         self._heard = time.monotonic()
 
     def saw(self, response: state_pb2.WatchResponse) -> None:
-        self.request.after_revision, self._heard = response.header.revision, time.monotonic()
+        self.request.after_revision = response.header.revision
+        self._heard = time.monotonic()
 
     def pause_after(self, error: CallError, give_up_seconds: float) -> float:
         resumable = (

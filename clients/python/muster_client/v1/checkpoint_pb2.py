@@ -24,13 +24,14 @@ _sym_db = _symbol_database.Default()
 
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 from muster_client.v1 import closing_directive_pb2 as muster_dot_v1_dot_closing__directive__pb2
+from muster_client.v1 import common_pb2 as muster_dot_v1_dot_common__pb2
 from muster_client.v1 import evacuation_directive_pb2 as muster_dot_v1_dot_evacuation__directive__pb2
 from muster_client.v1 import events_pb2 as muster_dot_v1_dot_events__pb2
 from muster_client.v1 import picture_pb2 as muster_dot_v1_dot_picture__pb2
 from muster_client.v1 import state_pb2 as muster_dot_v1_dot_state__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1amuster/v1/checkpoint.proto\x12\tmuster.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a!muster/v1/closing_directive.proto\x1a$muster/v1/evacuation_directive.proto\x1a\x16muster/v1/events.proto\x1a\x17muster/v1/picture.proto\x1a\x15muster/v1/state.proto\"\xcb\x05\n\nCheckpoint\x12\x10\n\x08revision\x18\x01 \x01(\x03\x12/\n\x0brecord_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x13\n\x0b\x65vent_count\x18\x03 \x01(\x03\x12&\n\tincidents\x18\x04 \x03(\x0b\x32\x13.muster.v1.Incident\x12%\n\x05units\x18\x05 \x03(\x0b\x32\x16.muster.v1.UnitUpdated\x12,\n\tpositions\x18\x06 \x03(\x0b\x32\x19.muster.v1.StoredPosition\x12&\n\x05stock\x18\x07 \x03(\x0b\x32\x17.muster.v1.StockCounted\x12/\n\x0crestrictions\x18\x08 \x03(\x0b\x32\x19.muster.v1.RoadRestricted\x12*\n\x07hazards\x18\t \x03(\x0b\x32\x19.muster.v1.HazardDeclared\x12\x19\n\x11superseded_alerts\x18\n \x03(\t\x12*\n\x08shelters\x18\x0b \x03(\x0b\x32\x18.muster.v1.StoredShelter\x12\x37\n\x12\x63losing_directives\x18\x0c \x03(\x0b\x32\x1b.muster.v1.ClosingDirective\x12$\n\x05plans\x18\r \x03(\x0b\x32\x15.muster.v1.PlanStatus\x12\x33\n\x07\x63hanged\x18\x0e \x03(\x0b\x32\".muster.v1.Checkpoint.ChangedEntry\x12\x1a\n\x12region_fingerprint\x18\x0f \x01(\t\x12<\n\x14\x65vacuation_directive\x18\x10 \x01(\x0b\x32\x1e.muster.v1.EvacuationDirective\x1a.\n\x0c\x43hangedEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x03:\x02\x38\x01\"\x85\x01\n\x0eStoredPosition\x12\x0f\n\x07unit_id\x18\x01 \x01(\t\x12)\n\x08position\x18\x02 \x01(\x0b\x32\x17.muster.v1.UnitPosition\x12\r\n\x05\x66\x61ult\x18\x03 \x01(\t\x12(\n\x07\x64oubted\x18\x04 \x01(\x0b\x32\x17.muster.v1.UnitPosition\"e\n\rStoredShelter\x12)\n\x06update\x18\x01 \x01(\x0b\x32\x19.muster.v1.ShelterUpdated\x12)\n\x0bhead_counts\x18\x02 \x03(\x0b\x32\x14.muster.v1.HeadCountb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1amuster/v1/checkpoint.proto\x12\tmuster.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a!muster/v1/closing_directive.proto\x1a\x16muster/v1/common.proto\x1a$muster/v1/evacuation_directive.proto\x1a\x16muster/v1/events.proto\x1a\x17muster/v1/picture.proto\x1a\x15muster/v1/state.proto\"\xd6\x06\n\nCheckpoint\x12\x10\n\x08revision\x18\x01 \x01(\x03\x12/\n\x0brecord_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x13\n\x0b\x65vent_count\x18\x03 \x01(\x03\x12&\n\tincidents\x18\x04 \x03(\x0b\x32\x13.muster.v1.Incident\x12%\n\x05units\x18\x05 \x03(\x0b\x32\x16.muster.v1.UnitUpdated\x12,\n\tpositions\x18\x06 \x03(\x0b\x32\x19.muster.v1.StoredPosition\x12&\n\x05stock\x18\x07 \x03(\x0b\x32\x17.muster.v1.StockCounted\x12/\n\x0crestrictions\x18\x08 \x03(\x0b\x32\x19.muster.v1.RoadRestricted\x12*\n\x07hazards\x18\t \x03(\x0b\x32\x19.muster.v1.HazardDeclared\x12\x19\n\x11superseded_alerts\x18\n \x03(\t\x12*\n\x08shelters\x18\x0b \x03(\x0b\x32\x18.muster.v1.StoredShelter\x12\x37\n\x12\x63losing_directives\x18\x0c \x03(\x0b\x32\x1b.muster.v1.ClosingDirective\x12$\n\x05plans\x18\r \x03(\x0b\x32\x15.muster.v1.PlanStatus\x12\x33\n\x07\x63hanged\x18\x0e \x03(\x0b\x32\".muster.v1.Checkpoint.ChangedEntry\x12\x1a\n\x12region_fingerprint\x18\x0f \x01(\t\x12<\n\x14\x65vacuation_directive\x18\x10 \x01(\x0b\x32\x1e.muster.v1.EvacuationDirective\x12\x33\n\x10upcoming_hazards\x18\x11 \x03(\x0b\x32\x19.muster.v1.HazardDeclared\x12+\n\x0cknown_alerts\x18\x12 \x03(\x0b\x32\x15.muster.v1.KnownAlert\x12\'\n\nlast_calls\x18\x13 \x03(\x0b\x32\x13.muster.v1.LastCall\x1a.\n\x0c\x43hangedEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x03:\x02\x38\x01\"p\n\x08LastCall\x12\x0f\n\x07unit_id\x18\x01 \x01(\t\x12.\n\nclear_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12#\n\x08location\x18\x03 \x01(\x0b\x32\x11.muster.v1.LatLng\"\xc1\x01\n\x0eStoredPosition\x12\x0f\n\x07unit_id\x18\x01 \x01(\t\x12)\n\x08position\x18\x02 \x01(\x0b\x32\x17.muster.v1.UnitPosition\x12\r\n\x05\x66\x61ult\x18\x03 \x01(\t\x12(\n\x07\x64oubted\x18\x04 \x01(\x0b\x32\x17.muster.v1.UnitPosition\x12!\n\x14last_heading_degrees\x18\x05 \x01(\x01H\x00\x88\x01\x01\x42\x17\n\x15_last_heading_degrees\"e\n\rStoredShelter\x12)\n\x06update\x18\x01 \x01(\x0b\x32\x19.muster.v1.ShelterUpdated\x12)\n\x0bhead_counts\x18\x02 \x03(\x0b\x32\x14.muster.v1.HeadCountb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -39,12 +40,14 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_CHECKPOINT_CHANGEDENTRY']._loaded_options = None
   _globals['_CHECKPOINT_CHANGEDENTRY']._serialized_options = b'8\001'
-  _globals['_CHECKPOINT']._serialized_start=220
-  _globals['_CHECKPOINT']._serialized_end=935
-  _globals['_CHECKPOINT_CHANGEDENTRY']._serialized_start=889
-  _globals['_CHECKPOINT_CHANGEDENTRY']._serialized_end=935
-  _globals['_STOREDPOSITION']._serialized_start=938
-  _globals['_STOREDPOSITION']._serialized_end=1071
-  _globals['_STOREDSHELTER']._serialized_start=1073
-  _globals['_STOREDSHELTER']._serialized_end=1174
+  _globals['_CHECKPOINT']._serialized_start=244
+  _globals['_CHECKPOINT']._serialized_end=1098
+  _globals['_CHECKPOINT_CHANGEDENTRY']._serialized_start=1052
+  _globals['_CHECKPOINT_CHANGEDENTRY']._serialized_end=1098
+  _globals['_LASTCALL']._serialized_start=1100
+  _globals['_LASTCALL']._serialized_end=1212
+  _globals['_STOREDPOSITION']._serialized_start=1215
+  _globals['_STOREDPOSITION']._serialized_end=1408
+  _globals['_STOREDSHELTER']._serialized_start=1410
+  _globals['_STOREDSHELTER']._serialized_end=1511
 # @@protoc_insertion_point(module_scope)

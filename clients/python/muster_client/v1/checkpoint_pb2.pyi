@@ -9,6 +9,7 @@ from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from muster_client.v1 import closing_directive_pb2 as _closing_directive_pb2
+from muster_client.v1 import common_pb2 as _common_pb2
 from muster_client.v1 import evacuation_directive_pb2 as _evacuation_directive_pb2
 from muster_client.v1 import events_pb2 as _events_pb2
 from muster_client.v1 import picture_pb2 as _picture_pb2
@@ -68,6 +69,9 @@ class Checkpoint(_message.Message):
     CHANGED_FIELD_NUMBER: _builtins.int
     REGION_FINGERPRINT_FIELD_NUMBER: _builtins.int
     EVACUATION_DIRECTIVE_FIELD_NUMBER: _builtins.int
+    UPCOMING_HAZARDS_FIELD_NUMBER: _builtins.int
+    KNOWN_ALERTS_FIELD_NUMBER: _builtins.int
+    LAST_CALLS_FIELD_NUMBER: _builtins.int
     revision: _builtins.int
     event_count: _builtins.int
     """Events since the log began."""
@@ -91,7 +95,7 @@ class Checkpoint(_message.Message):
     def hazards(self) -> _containers.RepeatedCompositeFieldContainer[_events_pb2.HazardDeclared]: ...
     @_builtins.property
     def superseded_alerts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """Hazard ids of alerts that were updated or cancelled, so that a late copy does not revive one."""
+        """Ids of alerts that were updated or cancelled by log entries with no AlertDecision."""
 
     @_builtins.property
     def shelters(self) -> _containers.RepeatedCompositeFieldContainer[Global___StoredShelter]: ...
@@ -109,6 +113,14 @@ class Checkpoint(_message.Message):
     def evacuation_directive(self) -> _evacuation_directive_pb2.EvacuationDirective:
         """The sum of them all."""
 
+    @_builtins.property
+    def upcoming_hazards(self) -> _containers.RepeatedCompositeFieldContainer[_events_pb2.HazardDeclared]: ...
+    @_builtins.property
+    def known_alerts(self) -> _containers.RepeatedCompositeFieldContainer[_events_pb2.KnownAlert]:
+        """The oldest first."""
+
+    @_builtins.property
+    def last_calls(self) -> _containers.RepeatedCompositeFieldContainer[Global___LastCall]: ...
     def __init__(
         self,
         *,
@@ -128,14 +140,46 @@ class Checkpoint(_message.Message):
         changed: _abc.Mapping[_builtins.str, _builtins.int] | None = ...,
         region_fingerprint: _builtins.str = ...,
         evacuation_directive: _evacuation_directive_pb2.EvacuationDirective | None = ...,
+        upcoming_hazards: _abc.Iterable[_events_pb2.HazardDeclared] | None = ...,
+        known_alerts: _abc.Iterable[_events_pb2.KnownAlert] | None = ...,
+        last_calls: _abc.Iterable[Global___LastCall] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["evacuation_directive", b"evacuation_directive", "record_time", b"record_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "closing_directives", b"closing_directives", "evacuation_directive", b"evacuation_directive", "event_count", b"event_count", "hazards", b"hazards", "incidents", b"incidents", "plans", b"plans", "positions", b"positions", "record_time", b"record_time", "region_fingerprint", b"region_fingerprint", "restrictions", b"restrictions", "revision", b"revision", "shelters", b"shelters", "stock", b"stock", "superseded_alerts", b"superseded_alerts", "units", b"units"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "closing_directives", b"closing_directives", "evacuation_directive", b"evacuation_directive", "event_count", b"event_count", "hazards", b"hazards", "incidents", b"incidents", "known_alerts", b"known_alerts", "last_calls", b"last_calls", "plans", b"plans", "positions", b"positions", "record_time", b"record_time", "region_fingerprint", b"region_fingerprint", "restrictions", b"restrictions", "revision", b"revision", "shelters", b"shelters", "stock", b"stock", "superseded_alerts", b"superseded_alerts", "units", b"units", "upcoming_hazards", b"upcoming_hazards"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Checkpoint: _TypeAlias = Checkpoint  # noqa: Y015
+
+@_typing.final
+class LastCall(_message.Message):
+    """The call from which a crew was lately freed."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    UNIT_ID_FIELD_NUMBER: _builtins.int
+    CLEAR_TIME_FIELD_NUMBER: _builtins.int
+    LOCATION_FIELD_NUMBER: _builtins.int
+    unit_id: _builtins.str
+    @_builtins.property
+    def clear_time(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def location(self) -> _common_pb2.LatLng: ...
+    def __init__(
+        self,
+        *,
+        unit_id: _builtins.str = ...,
+        clear_time: _timestamp_pb2.Timestamp | None = ...,
+        location: _common_pb2.LatLng | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["clear_time", b"clear_time", "location", b"location"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["clear_time", b"clear_time", "location", b"location", "unit_id", b"unit_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LastCall: _TypeAlias = LastCall  # noqa: Y015
 
 @_typing.final
 class StoredPosition(_message.Message):
@@ -145,9 +189,12 @@ class StoredPosition(_message.Message):
     POSITION_FIELD_NUMBER: _builtins.int
     FAULT_FIELD_NUMBER: _builtins.int
     DOUBTED_FIELD_NUMBER: _builtins.int
+    LAST_HEADING_DEGREES_FIELD_NUMBER: _builtins.int
     unit_id: _builtins.str
     fault: _builtins.str
     """Why its latest report was set aside, if it was."""
+    last_heading_degrees: _builtins.float
+    """Its heading before it stopped, which keeps it on its side of a divided road."""
     @_builtins.property
     def position(self) -> _picture_pb2.UnitPosition: ...
     @_builtins.property
@@ -161,12 +208,15 @@ class StoredPosition(_message.Message):
         position: _picture_pb2.UnitPosition | None = ...,
         fault: _builtins.str = ...,
         doubted: _picture_pb2.UnitPosition | None = ...,
+        last_heading_degrees: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["doubted", b"doubted", "position", b"position"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_last_heading_degrees", b"_last_heading_degrees", "doubted", b"doubted", "last_heading_degrees", b"last_heading_degrees", "position", b"position"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["doubted", b"doubted", "fault", b"fault", "position", b"position", "unit_id", b"unit_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_last_heading_degrees", b"_last_heading_degrees", "doubted", b"doubted", "fault", b"fault", "last_heading_degrees", b"last_heading_degrees", "position", b"position", "unit_id", b"unit_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__last_heading_degrees: _TypeAlias = _typing.Literal["last_heading_degrees"]  # noqa: Y015
+    _WhichOneofArgType__last_heading_degrees: _TypeAlias = _typing.Literal["_last_heading_degrees", b"_last_heading_degrees"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__last_heading_degrees) -> _WhichOneofReturnType__last_heading_degrees | None: ...
 
 Global___StoredPosition: _TypeAlias = StoredPosition  # noqa: Y015
 

@@ -301,7 +301,9 @@ class ScheduledShelter(_message.Message):
     """Why closing_date is not announced_date. Empty if it is, or if none has been announced."""
     capacity: _builtins.int
     head_count: _builtins.int
-    """Its latest. Absent if it has never been counted."""
+    """Its latest. Absent if it has never been counted: it then has no closing date unless a rule or an
+    announcement gives one, and is left out of the costs and the saving.
+    """
     unusable: _builtins.bool
     """It is closed, lost or inside a hazard, so its people move at once."""
     def __init__(

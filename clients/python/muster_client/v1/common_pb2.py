@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16muster/v1/common.proto\x12\tmuster.v1\"-\n\x06LatLng\x12\x10\n\x08latitude\x18\x01 \x01(\x01\x12\x11\n\tlongitude\x18\x02 \x01(\x01\"4\n\x08Interval\x12\x13\n\x0bmin_seconds\x18\x01 \x01(\x01\x12\x13\n\x0bmax_seconds\x18\x02 \x01(\x01\"8\n\x0eResponseHeader\x12\x10\n\x08revision\x18\x01 \x01(\x03\x12\x14\n\x0cmay_be_stale\x18\x02 \x01(\x08\"\x85\x01\n\x05Route\x12!\n\x06points\x18\x01 \x03(\x0b\x32\x11.muster.v1.LatLng\x12\x14\n\x0cstreet_names\x18\x02 \x03(\t\x12\x15\n\rlength_meters\x18\x03 \x01(\x01\x12\x1a\n\rclosed_meters\x18\x04 \x01(\x01H\x00\x88\x01\x01\x42\x10\n\x0e_closed_meters\"G\n\x04\x41rea\x12\x11\n\x07geojson\x18\x01 \x01(\tH\x00\x12#\n\x06\x63ircle\x18\x02 \x01(\x0b\x32\x11.muster.v1.CircleH\x00\x42\x07\n\x05shape\"B\n\x06\x43ircle\x12!\n\x06\x63\x65nter\x18\x01 \x01(\x0b\x32\x11.muster.v1.LatLng\x12\x15\n\rradius_meters\x18\x02 \x01(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16muster/v1/common.proto\x12\tmuster.v1\"-\n\x06LatLng\x12\x10\n\x08latitude\x18\x01 \x01(\x01\x12\x11\n\tlongitude\x18\x02 \x01(\x01\"4\n\x08Interval\x12\x13\n\x0bmin_seconds\x18\x01 \x01(\x01\x12\x13\n\x0bmax_seconds\x18\x02 \x01(\x01\"8\n\x0eResponseHeader\x12\x10\n\x08revision\x18\x01 \x01(\x03\x12\x14\n\x0cmay_be_stale\x18\x02 \x01(\x08\"\xa9\x01\n\x05Route\x12!\n\x06points\x18\x01 \x03(\x0b\x32\x11.muster.v1.LatLng\x12\x14\n\x0cstreet_names\x18\x02 \x03(\t\x12\x15\n\rlength_meters\x18\x03 \x01(\x01\x12\x1a\n\rclosed_meters\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\r\n\x05notes\x18\x05 \x03(\t\x12\x13\n\x0bwalk_meters\x18\x06 \x01(\x01\x42\x10\n\x0e_closed_meters\"G\n\x04\x41rea\x12\x11\n\x07geojson\x18\x01 \x01(\tH\x00\x12#\n\x06\x63ircle\x18\x02 \x01(\x0b\x32\x11.muster.v1.CircleH\x00\x42\x07\n\x05shape\"B\n\x06\x43ircle\x12!\n\x06\x63\x65nter\x18\x01 \x01(\x0b\x32\x11.muster.v1.LatLng\x12\x15\n\rradius_meters\x18\x02 \x01(\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,9 +38,9 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_RESPONSEHEADER']._serialized_start=138
   _globals['_RESPONSEHEADER']._serialized_end=194
   _globals['_ROUTE']._serialized_start=197
-  _globals['_ROUTE']._serialized_end=330
-  _globals['_AREA']._serialized_start=332
-  _globals['_AREA']._serialized_end=403
-  _globals['_CIRCLE']._serialized_start=405
-  _globals['_CIRCLE']._serialized_end=471
+  _globals['_ROUTE']._serialized_end=366
+  _globals['_AREA']._serialized_start=368
+  _globals['_AREA']._serialized_end=439
+  _globals['_CIRCLE']._serialized_start=441
+  _globals['_CIRCLE']._serialized_end=507
 # @@protoc_insertion_point(module_scope)

@@ -102,9 +102,13 @@ class Route(_message.Message):
     STREET_NAMES_FIELD_NUMBER: _builtins.int
     LENGTH_METERS_FIELD_NUMBER: _builtins.int
     CLOSED_METERS_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
+    WALK_METERS_FIELD_NUMBER: _builtins.int
     length_meters: _builtins.float
     closed_meters: _builtins.float
     """Present when an end of the route lies inside a closure: how much closed road it takes."""
+    walk_meters: _builtins.float
+    """For apparatus, from the last point to the incident."""
     @_builtins.property
     def points(self) -> _containers.RepeatedCompositeFieldContainer[Global___LatLng]:
         """From the start to the end. A single point when they are the same."""
@@ -113,6 +117,10 @@ class Route(_message.Message):
     def street_names(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """In order. Unnamed roads are left out."""
 
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """For the driver: a gate, a private road, a tight limit, backing up, the last stretch on foot."""
+
     def __init__(
         self,
         *,
@@ -120,10 +128,12 @@ class Route(_message.Message):
         street_names: _abc.Iterable[_builtins.str] | None = ...,
         length_meters: _builtins.float = ...,
         closed_meters: _builtins.float | None = ...,
+        notes: _abc.Iterable[_builtins.str] | None = ...,
+        walk_meters: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_closed_meters", b"_closed_meters", "closed_meters", b"closed_meters"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_closed_meters", b"_closed_meters", "closed_meters", b"closed_meters", "length_meters", b"length_meters", "points", b"points", "street_names", b"street_names"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_closed_meters", b"_closed_meters", "closed_meters", b"closed_meters", "length_meters", b"length_meters", "notes", b"notes", "points", b"points", "street_names", b"street_names", "walk_meters", b"walk_meters"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__closed_meters: _TypeAlias = _typing.Literal["closed_meters"]  # noqa: Y015
     _WhichOneofArgType__closed_meters: _TypeAlias = _typing.Literal["_closed_meters", b"_closed_meters"]  # noqa: Y015

@@ -6,6 +6,7 @@ isort:skip_file
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from muster_client.v1 import common_pb2 as _common_pb2
 from muster_client.v1 import events_pb2 as _events_pb2
@@ -39,6 +40,10 @@ class RecommendRequest(_message.Message):
     INCLUDE_CURVE_FIELD_NUMBER: _builtins.int
     TARGET_TRUTH_VALUE_FIELD_NUMBER: _builtins.int
     WHAT_IF_FIELD_NUMBER: _builtins.int
+    SETTING_FIELD_NUMBER: _builtins.int
+    HEADING_DEGREES_FIELD_NUMBER: _builtins.int
+    DISPATCH_TIME_FIELD_NUMBER: _builtins.int
+    WITHOUT_LIGHTS_FIELD_NUMBER: _builtins.int
     incident_id: _builtins.str
     """An open incident, which is solved together with the others. It has its own needs, clock and priority."""
     deadline_seconds: _builtins.float
@@ -58,6 +63,12 @@ class RecommendRequest(_message.Message):
     """Also give the best truth value of the whole need for every deadline."""
     target_truth_value: _builtins.float
     """Also give the earliest deadline that can be promised at this truth value, above 0 and at most 1."""
+    setting: _recommendation_pb2.IncidentSetting.ValueType
+    """Unspecified takes the run card's."""
+    heading_degrees: _builtins.float
+    """For an incident on a divided road, the direction of the traffic on its side, clockwise from north."""
+    without_lights: _builtins.bool
+    """The units go without lights and siren."""
     @_builtins.property
     def location(self) -> _common_pb2.LatLng:
         """Any place. Give needs or an incident_type."""
@@ -69,6 +80,12 @@ class RecommendRequest(_message.Message):
     @_builtins.property
     def what_if(self) -> _containers.RepeatedCompositeFieldContainer[_events_pb2.Event]:
         """Answer as if these had happened too."""
+
+    @_builtins.property
+    def dispatch_time(self) -> _timestamp_pb2.Timestamp:
+        """Answer for a dispatch at this time: its hour and day, and the map's timed closures. Units and reported
+        closures are as they stand. Absent means now.
+        """
 
     def __init__(
         self,
@@ -86,15 +103,21 @@ class RecommendRequest(_message.Message):
         include_curve: _builtins.bool = ...,
         target_truth_value: _builtins.float | None = ...,
         what_if: _abc.Iterable[_events_pb2.Event] | None = ...,
+        setting: _recommendation_pb2.IncidentSetting.ValueType = ...,
+        heading_degrees: _builtins.float | None = ...,
+        dispatch_time: _timestamp_pb2.Timestamp | None = ...,
+        without_lights: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_alternate_count", b"_alternate_count", "_deadline_seconds", b"_deadline_seconds", "_target_truth_value", b"_target_truth_value", "alternate_count", b"alternate_count", "deadline_seconds", b"deadline_seconds", "incident_id", b"incident_id", "location", b"location", "target", b"target", "target_truth_value", b"target_truth_value"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_alternate_count", b"_alternate_count", "_deadline_seconds", b"_deadline_seconds", "_heading_degrees", b"_heading_degrees", "_target_truth_value", b"_target_truth_value", "alternate_count", b"alternate_count", "deadline_seconds", b"deadline_seconds", "dispatch_time", b"dispatch_time", "heading_degrees", b"heading_degrees", "incident_id", b"incident_id", "location", b"location", "target", b"target", "target_truth_value", b"target_truth_value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_alternate_count", b"_alternate_count", "_deadline_seconds", b"_deadline_seconds", "_target_truth_value", b"_target_truth_value", "alarm_level", b"alarm_level", "alternate_count", b"alternate_count", "clock", b"clock", "deadline_seconds", b"deadline_seconds", "incident_id", b"incident_id", "incident_type", b"incident_type", "include_curve", b"include_curve", "location", b"location", "needs", b"needs", "policy", b"policy", "priority", b"priority", "target", b"target", "target_truth_value", b"target_truth_value", "what_if", b"what_if"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_alternate_count", b"_alternate_count", "_deadline_seconds", b"_deadline_seconds", "_heading_degrees", b"_heading_degrees", "_target_truth_value", b"_target_truth_value", "alarm_level", b"alarm_level", "alternate_count", b"alternate_count", "clock", b"clock", "deadline_seconds", b"deadline_seconds", "dispatch_time", b"dispatch_time", "heading_degrees", b"heading_degrees", "incident_id", b"incident_id", "incident_type", b"incident_type", "include_curve", b"include_curve", "location", b"location", "needs", b"needs", "policy", b"policy", "priority", b"priority", "setting", b"setting", "target", b"target", "target_truth_value", b"target_truth_value", "what_if", b"what_if", "without_lights", b"without_lights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__alternate_count: _TypeAlias = _typing.Literal["alternate_count"]  # noqa: Y015
     _WhichOneofArgType__alternate_count: _TypeAlias = _typing.Literal["_alternate_count", b"_alternate_count"]  # noqa: Y015
     _WhichOneofReturnType__deadline_seconds: _TypeAlias = _typing.Literal["deadline_seconds"]  # noqa: Y015
     _WhichOneofArgType__deadline_seconds: _TypeAlias = _typing.Literal["_deadline_seconds", b"_deadline_seconds"]  # noqa: Y015
+    _WhichOneofReturnType__heading_degrees: _TypeAlias = _typing.Literal["heading_degrees"]  # noqa: Y015
+    _WhichOneofArgType__heading_degrees: _TypeAlias = _typing.Literal["_heading_degrees", b"_heading_degrees"]  # noqa: Y015
     _WhichOneofReturnType__target_truth_value: _TypeAlias = _typing.Literal["target_truth_value"]  # noqa: Y015
     _WhichOneofArgType__target_truth_value: _TypeAlias = _typing.Literal["_target_truth_value", b"_target_truth_value"]  # noqa: Y015
     _WhichOneofReturnType_target: _TypeAlias = _typing.Literal["incident_id", "location"]  # noqa: Y015
@@ -103,6 +126,8 @@ class RecommendRequest(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__alternate_count) -> _WhichOneofReturnType__alternate_count | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__deadline_seconds) -> _WhichOneofReturnType__deadline_seconds | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__heading_degrees) -> _WhichOneofReturnType__heading_degrees | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__target_truth_value) -> _WhichOneofReturnType__target_truth_value | None: ...
     @_typing.overload
@@ -164,7 +189,7 @@ class GetCoverageRequest(_message.Message):
     resource: _builtins.str
     """Empty means "engine"."""
     travel_seconds: _builtins.float
-    """People are covered if a unit is sure to reach them within this travel time. Absent takes the run
+    """People are covered if the max of some unit's travel to them is within this time. Absent takes the run
     cards' coverage_seconds.
     """
     move_up_count: _builtins.int
@@ -324,9 +349,11 @@ class RunCard(_message.Message):
     PRIORITY_FIELD_NUMBER: _builtins.int
     CLOCK_FIELD_NUMBER: _builtins.int
     ALARMS_FIELD_NUMBER: _builtins.int
+    SETTING_FIELD_NUMBER: _builtins.int
     incident_type: _builtins.str
     priority: _builtins.int
     clock: _recommendation_pb2.DeadlineClock.ValueType
+    setting: _recommendation_pb2.IncidentSetting.ValueType
     @_builtins.property
     def alarms(self) -> _containers.RepeatedCompositeFieldContainer[Global___Alarm]:
         """From the first. Each adds to those before it."""
@@ -338,10 +365,11 @@ class RunCard(_message.Message):
         priority: _builtins.int = ...,
         clock: _recommendation_pb2.DeadlineClock.ValueType = ...,
         alarms: _abc.Iterable[Global___Alarm] | None = ...,
+        setting: _recommendation_pb2.IncidentSetting.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["alarms", b"alarms", "clock", b"clock", "incident_type", b"incident_type", "priority", b"priority"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["alarms", b"alarms", "clock", b"clock", "incident_type", b"incident_type", "priority", b"priority", "setting", b"setting"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -22,12 +22,13 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 from muster_client.v1 import common_pb2 as muster_dot_v1_dot_common__pb2
 from muster_client.v1 import events_pb2 as muster_dot_v1_dot_events__pb2
 from muster_client.v1 import partition_pb2 as muster_dot_v1_dot_partition__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1amuster/v1/evacuation.proto\x12\tmuster.v1\x1a\x16muster/v1/common.proto\x1a\x16muster/v1/events.proto\x1a\x19muster/v1/partition.proto\"\x89\x04\n\x0e\x45vacuationPlan\x12\x0f\n\x07summary\x18\x01 \x01(\t\x12\x16\n\x0einput_revision\x18\x02 \x01(\x03\x12\r\n\x05stale\x18\x03 \x01(\x08\x12\x16\n\x0emax_load_ratio\x18\x04 \x01(\x01\x12\x1c\n\x14max_load_ratio_bound\x18\x05 \x01(\x01\x12\x17\n\x0fmean_load_ratio\x18\x06 \x01(\x01\x12\x0e\n\x06people\x18\x07 \x01(\x05\x12\x17\n\x0fstranded_people\x18\x08 \x01(\x05\x12,\n\nassignment\x18\t \x01(\x0b\x32\x18.muster.v1.PartitionPlan\x12\x31\n\x0fnearest_shelter\x18\n \x01(\x0b\x32\x18.muster.v1.PartitionPlan\x12(\n\x08shelters\x18\x0b \x03(\x0b\x32\x16.muster.v1.ShelterLoad\x12*\n\x08stranded\x18\x0c \x03(\x0b\x32\x18.muster.v1.StrandedGroup\x12%\n\x06\x66\x61mily\x18\r \x01(\x0b\x32\x15.muster.v1.PlanFamily\x12/\n\x08settings\x18\x0e \x01(\x0b\x32\x1d.muster.v1.EvacuationSettings\x12\x1c\n\x14\x66ollows_announcement\x18\x0f \x01(\x08\x12\x1a\n\x12region_fingerprint\x18\x10 \x01(\t\"a\n\x12\x45vacuationSettings\x12\x18\n\x10\x63\x65ll_size_meters\x18\x01 \x01(\x01\x12\x17\n\x0fmax_walk_meters\x18\x02 \x01(\x01\x12\x18\n\x10\x65vacuating_share\x18\x03 \x01(\x01\"\x82\x01\n\x0bShelterLoad\x12\x12\n\nshelter_id\x18\x01 \x01(\t\x12\x14\n\x0c\x64isplay_name\x18\x02 \x01(\t\x12\x10\n\x08\x63\x61pacity\x18\x03 \x01(\x05\x12\x0e\n\x06people\x18\x04 \x01(\x05\x12\r\n\x05limit\x18\x05 \x01(\x05\x12\x18\n\x10\x63\x61pacity_assumed\x18\x06 \x01(\x08\"U\n\rStrandedGroup\x12\x0f\n\x07\x63\x65ll_id\x18\x01 \x01(\t\x12\x0e\n\x06people\x18\x02 \x01(\x05\x12#\n\x08location\x18\x03 \x01(\x0b\x32\x11.muster.v1.LatLng\"q\n\nPlanFamily\x12+\n\x06source\x18\x01 \x01(\x0e\x32\x1b.muster.v1.PlanFamilySource\x12\r\n\x05\x63ount\x18\x02 \x01(\t\x12\x10\n\x08narrowed\x18\x03 \x01(\x08\x12\x15\n\ropen_cell_ids\x18\x04 \x03(\t\"U\n\x18GetEvacuationPlanRequest\x12!\n\x07what_if\x18\x01 \x03(\x0b\x32\x10.muster.v1.Event\x12\x16\n\x0ewait_for_fresh\x18\x02 \x01(\x08\"o\n\x19GetEvacuationPlanResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12\'\n\x04plan\x18\x02 \x01(\x0b\x32\x19.muster.v1.EvacuationPlan\"\x88\x01\n\x1bQueryEvacuationPlansRequest\x12(\n\x05query\x18\x01 \x01(\x0b\x32\x19.muster.v1.PartitionQuery\x12\x1c\n\x14include_pareto_front\x18\x02 \x01(\x08\x12!\n\x07what_if\x18\x03 \x03(\x0b\x32\x10.muster.v1.Event\"\xf5\x03\n\x1cQueryEvacuationPlansResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12\x0f\n\x07summary\x18\x02 \x01(\t\x12/\n\x0c\x63urrent_plan\x18\x03 \x01(\x0b\x32\x19.muster.v1.EvacuationPlan\x12\r\n\x05\x63ount\x18\x04 \x01(\t\x12,\n\nbest_plans\x18\x05 \x03(\x0b\x32\x18.muster.v1.PartitionPlan\x12\x1b\n\x13\x64irect_solve_proven\x18\x06 \x01(\x08\x12.\n\x0cpareto_front\x18\x07 \x03(\x0b\x32\x18.muster.v1.PartitionPlan\x12\x1a\n\x12pareto_front_exact\x18\x08 \x01(\x08\x12)\n\x07samples\x18\t \x03(\x0b\x32\x18.muster.v1.PartitionPlan\x12\'\n\x05plans\x18\n \x03(\x0b\x32\x18.muster.v1.PartitionPlan\x12\x17\n\x0fnext_page_token\x18\x0b \x01(\t\x12%\n\x06shares\x18\x0c \x03(\x0b\x32\x15.muster.v1.CellShares\x12.\n\x08obstacle\x18\r \x01(\x0b\x32\x1c.muster.v1.PartitionObstacle\"\\\n\x12\x46indShelterRequest\x12#\n\x08location\x18\x01 \x01(\x0b\x32\x11.muster.v1.LatLng\x12!\n\x07what_if\x18\x02 \x03(\x0b\x32\x10.muster.v1.Event\"\xd6\x02\n\x13\x46indShelterResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12\x12\n\nshelter_id\x18\x02 \x01(\t\x12\x14\n\x0c\x64isplay_name\x18\x03 \x01(\t\x12+\n\x10shelter_location\x18\x04 \x01(\x0b\x32\x11.muster.v1.LatLng\x12\x0f\n\x07\x63\x65ll_id\x18\x05 \x01(\t\x12\x1f\n\x05route\x18\x06 \x01(\x0b\x32\x10.muster.v1.Route\x12\x14\n\x0cwalk_seconds\x18\x07 \x01(\x01\x12\x15\n\rhazard_meters\x18\x08 \x01(\x01\x12\x10\n\x08off_plan\x18\t \x01(\x08\x12\x12\n\nplan_stale\x18\n \x01(\x08\x12\x17\n\x0foff_road_meters\x18\x0b \x01(\x01\x12\x1f\n\x17shelter_off_road_meters\x18\x0c \x01(\x01\"m\n\x1b\x45xportEvacuationPlanRequest\x12+\n\x06\x66ormat\x18\x01 \x01(\x0e\x32\x1b.muster.v1.EvacuationFormat\x12!\n\x07what_if\x18\x02 \x03(\x0b\x32\x10.muster.v1.Event\"Z\n\x1c\x45xportEvacuationPlanResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12\x0f\n\x07\x63ontent\x18\x02 \x01(\t*\x9c\x01\n\x10PlanFamilySource\x12\"\n\x1ePLAN_FAMILY_SOURCE_UNSPECIFIED\x10\x00\x12\x1f\n\x1bPLAN_FAMILY_SOURCE_STANDING\x10\x01\x12#\n\x1fPLAN_FAMILY_SOURCE_SHELTER_LOSS\x10\x02\x12\x1e\n\x1aPLAN_FAMILY_SOURCE_REBUILT\x10\x03*o\n\x10\x45vacuationFormat\x12!\n\x1d\x45VACUATION_FORMAT_UNSPECIFIED\x10\x00\x12\x1d\n\x19\x45VACUATION_FORMAT_GEOJSON\x10\x01\x12\x19\n\x15\x45VACUATION_FORMAT_CSV\x10\x02\x32\xa7\x03\n\x11\x45vacuationService\x12\x63\n\x11GetEvacuationPlan\x12#.muster.v1.GetEvacuationPlanRequest\x1a$.muster.v1.GetEvacuationPlanResponse\"\x03\x90\x02\x01\x12l\n\x14QueryEvacuationPlans\x12&.muster.v1.QueryEvacuationPlansRequest\x1a\'.muster.v1.QueryEvacuationPlansResponse\"\x03\x90\x02\x01\x12Q\n\x0b\x46indShelter\x12\x1d.muster.v1.FindShelterRequest\x1a\x1e.muster.v1.FindShelterResponse\"\x03\x90\x02\x01\x12l\n\x14\x45xportEvacuationPlan\x12&.muster.v1.ExportEvacuationPlanRequest\x1a\'.muster.v1.ExportEvacuationPlanResponse\"\x03\x90\x02\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1amuster/v1/evacuation.proto\x12\tmuster.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16muster/v1/common.proto\x1a\x16muster/v1/events.proto\x1a\x19muster/v1/partition.proto\"\x94\x06\n\x0e\x45vacuationPlan\x12\x0f\n\x07summary\x18\x01 \x01(\t\x12\x16\n\x0einput_revision\x18\x02 \x01(\x03\x12\r\n\x05stale\x18\x03 \x01(\x08\x12\x16\n\x0emax_load_ratio\x18\x04 \x01(\x01\x12\x1c\n\x14max_load_ratio_bound\x18\x05 \x01(\x01\x12\x17\n\x0fmean_load_ratio\x18\x06 \x01(\x01\x12\x0e\n\x06people\x18\x07 \x01(\x05\x12\x17\n\x0fstranded_people\x18\x08 \x01(\x05\x12,\n\nassignment\x18\t \x01(\x0b\x32\x18.muster.v1.PartitionPlan\x12\x31\n\x0fnearest_shelter\x18\n \x01(\x0b\x32\x18.muster.v1.PartitionPlan\x12(\n\x08shelters\x18\x0b \x03(\x0b\x32\x16.muster.v1.ShelterLoad\x12*\n\x08stranded\x18\x0c \x03(\x0b\x32\x18.muster.v1.StrandedGroup\x12%\n\x06\x66\x61mily\x18\r \x01(\x0b\x32\x15.muster.v1.PlanFamily\x12/\n\x08settings\x18\x0e \x01(\x0b\x32\x1d.muster.v1.EvacuationSettings\x12\x1c\n\x14\x66ollows_announcement\x18\x0f \x01(\x08\x12\x1a\n\x12region_fingerprint\x18\x10 \x01(\t\x12\x1c\n\x14people_over_capacity\x18\x11 \x01(\x05\x12\"\n\x1apeople_over_capacity_bound\x18\x12 \x01(\x05\x12\x18\n\x10mean_walk_meters\x18\x13 \x01(\x01\x12\x1e\n\x16mean_walk_meters_bound\x18\x14 \x01(\x01\x12-\n\tshortages\x18\x15 \x03(\x0b\x32\x1a.muster.v1.ShelterShortage\x12\x16\n\x0e\x63ounted_people\x18\x16 \x01(\x05\x12\x31\n\x0funused_shelters\x18\x17 \x03(\x0b\x32\x18.muster.v1.UnusedShelter\x12\x13\n\x0blate_people\x18\x18 \x01(\x05\"s\n\x0fShelterShortage\x12\x16\n\x0emissing_places\x18\x01 \x01(\x05\x12\x0e\n\x06people\x18\x02 \x01(\x05\x12\x13\n\x0bshelter_ids\x18\x03 \x03(\t\x12#\n\x08location\x18\x04 \x01(\x0b\x32\x11.muster.v1.LatLng\"\x8c\x01\n\rUnusedShelter\x12\x12\n\nshelter_id\x18\x01 \x01(\t\x12\x14\n\x0c\x64isplay_name\x18\x02 \x01(\t\x12\x10\n\x08\x63\x61pacity\x18\x03 \x01(\x05\x12\x14\n\x0creserved_for\x18\x04 \x01(\t\x12\x11\n\tunfit_for\x18\x05 \x01(\t\x12\x16\n\x0ein_hazard_area\x18\x06 \x01(\x08\"a\n\x12\x45vacuationSettings\x12\x18\n\x10\x63\x65ll_size_meters\x18\x01 \x01(\x01\x12\x17\n\x0fmax_walk_meters\x18\x02 \x01(\x01\x12\x18\n\x10\x65vacuating_share\x18\x03 \x01(\x01\"\xab\x01\n\x0bShelterLoad\x12\x12\n\nshelter_id\x18\x01 \x01(\t\x12\x14\n\x0c\x64isplay_name\x18\x02 \x01(\t\x12\x10\n\x08\x63\x61pacity\x18\x03 \x01(\x05\x12\x0e\n\x06people\x18\x04 \x01(\x05\x12\r\n\x05limit\x18\x05 \x01(\x05\x12\x18\n\x10\x63\x61pacity_assumed\x18\x06 \x01(\x08\x12\x16\n\x0e\x63ounted_people\x18\x07 \x01(\x05\x12\x0f\n\x07site_id\x18\x08 \x01(\t\"U\n\rStrandedGroup\x12\x0f\n\x07\x63\x65ll_id\x18\x01 \x01(\t\x12\x0e\n\x06people\x18\x02 \x01(\x05\x12#\n\x08location\x18\x03 \x01(\x0b\x32\x11.muster.v1.LatLng\"q\n\nPlanFamily\x12+\n\x06source\x18\x01 \x01(\x0e\x32\x1b.muster.v1.PlanFamilySource\x12\r\n\x05\x63ount\x18\x02 \x01(\t\x12\x10\n\x08narrowed\x18\x03 \x01(\x08\x12\x15\n\ropen_cell_ids\x18\x04 \x03(\t\"U\n\x18GetEvacuationPlanRequest\x12!\n\x07what_if\x18\x01 \x03(\x0b\x32\x10.muster.v1.Event\x12\x16\n\x0ewait_for_fresh\x18\x02 \x01(\x08\"o\n\x19GetEvacuationPlanResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12\'\n\x04plan\x18\x02 \x01(\x0b\x32\x19.muster.v1.EvacuationPlan\"\x88\x01\n\x1bQueryEvacuationPlansRequest\x12(\n\x05query\x18\x01 \x01(\x0b\x32\x19.muster.v1.PartitionQuery\x12\x1c\n\x14include_pareto_front\x18\x02 \x01(\x08\x12!\n\x07what_if\x18\x03 \x03(\x0b\x32\x10.muster.v1.Event\"\xa0\x04\n\x1cQueryEvacuationPlansResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12\x0f\n\x07summary\x18\x02 \x01(\t\x12/\n\x0c\x63urrent_plan\x18\x03 \x01(\x0b\x32\x19.muster.v1.EvacuationPlan\x12\r\n\x05\x63ount\x18\x04 \x01(\t\x12,\n\nbest_plans\x18\x05 \x03(\x0b\x32\x18.muster.v1.PartitionPlan\x12\x1b\n\x13\x64irect_solve_proven\x18\x06 \x01(\x08\x12.\n\x0cpareto_front\x18\x07 \x03(\x0b\x32\x18.muster.v1.PartitionPlan\x12\x1a\n\x12pareto_front_exact\x18\x08 \x01(\x08\x12)\n\x07samples\x18\t \x03(\x0b\x32\x18.muster.v1.PartitionPlan\x12\'\n\x05plans\x18\n \x03(\x0b\x32\x18.muster.v1.PartitionPlan\x12\x17\n\x0fnext_page_token\x18\x0b \x01(\t\x12%\n\x06shares\x18\x0c \x03(\x0b\x32\x15.muster.v1.CellShares\x12.\n\x08obstacle\x18\r \x01(\x0b\x32\x1c.muster.v1.PartitionObstacle\x12)\n\x0bload_levels\x18\x0e \x03(\x0b\x32\x14.muster.v1.LoadLevel\"{\n\tLoadLevel\x12\x16\n\x0emax_load_ratio\x18\x01 \x01(\x01\x12\x1c\n\x14people_over_capacity\x18\x02 \x01(\x05\x12\x18\n\x10mean_walk_meters\x18\x03 \x01(\x01\x12\x1e\n\x16mean_walk_meters_bound\x18\x04 \x01(\x01\"\\\n\x12\x46indShelterRequest\x12#\n\x08location\x18\x01 \x01(\x0b\x32\x11.muster.v1.LatLng\x12!\n\x07what_if\x18\x02 \x03(\x0b\x32\x10.muster.v1.Event\"\xe0\x03\n\x13\x46indShelterResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12\x12\n\nshelter_id\x18\x02 \x01(\t\x12\x14\n\x0c\x64isplay_name\x18\x03 \x01(\t\x12+\n\x10shelter_location\x18\x04 \x01(\x0b\x32\x11.muster.v1.LatLng\x12\x0f\n\x07\x63\x65ll_id\x18\x05 \x01(\t\x12\x1f\n\x05route\x18\x06 \x01(\x0b\x32\x10.muster.v1.Route\x12\x14\n\x0cwalk_seconds\x18\x07 \x01(\x01\x12\x15\n\rhazard_meters\x18\x08 \x01(\x01\x12\x10\n\x08off_plan\x18\t \x01(\x08\x12\x12\n\nplan_stale\x18\n \x01(\x08\x12\x17\n\x0foff_road_meters\x18\x0b \x01(\x01\x12\x1f\n\x17shelter_off_road_meters\x18\x0c \x01(\x01\x12\x17\n\x0f\x66ull_shelter_id\x18\r \x01(\t\x12\x14\n\x0cshelter_full\x18\x0e \x01(\x08\x12\x35\n\x11latest_leave_time\x18\x0f \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08too_late\x18\x10 \x01(\x08\x12\x10\n\x08stay_put\x18\x11 \x01(\x08\"\xaa\x01\n\x1b\x45xportEvacuationPlanRequest\x12+\n\x06\x66ormat\x18\x01 \x01(\x0e\x32\x1b.muster.v1.EvacuationFormat\x12!\n\x07what_if\x18\x02 \x03(\x0b\x32\x10.muster.v1.Event\x12\x13\n\x0b\x66ront_cells\x18\x03 \x01(\x08\x12\x13\n\x0bshelter_ids\x18\x04 \x03(\t\x12\x11\n\ttime_zone\x18\x05 \x01(\t\"y\n\x1c\x45xportEvacuationPlanResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12\x0f\n\x07\x63ontent\x18\x02 \x01(\t\x12\x0b\n\x03pdf\x18\x03 \x01(\x0c\x12\x10\n\x08warnings\x18\x04 \x03(\t*\x9c\x01\n\x10PlanFamilySource\x12\"\n\x1ePLAN_FAMILY_SOURCE_UNSPECIFIED\x10\x00\x12\x1f\n\x1bPLAN_FAMILY_SOURCE_STANDING\x10\x01\x12#\n\x1fPLAN_FAMILY_SOURCE_SHELTER_LOSS\x10\x02\x12\x1e\n\x1aPLAN_FAMILY_SOURCE_REBUILT\x10\x03*\x8a\x01\n\x10\x45vacuationFormat\x12!\n\x1d\x45VACUATION_FORMAT_UNSPECIFIED\x10\x00\x12\x1d\n\x19\x45VACUATION_FORMAT_GEOJSON\x10\x01\x12\x19\n\x15\x45VACUATION_FORMAT_CSV\x10\x02\x12\x19\n\x15\x45VACUATION_FORMAT_PDF\x10\x03\x32\xa7\x03\n\x11\x45vacuationService\x12\x63\n\x11GetEvacuationPlan\x12#.muster.v1.GetEvacuationPlanRequest\x1a$.muster.v1.GetEvacuationPlanResponse\"\x03\x90\x02\x01\x12l\n\x14QueryEvacuationPlans\x12&.muster.v1.QueryEvacuationPlansRequest\x1a\'.muster.v1.QueryEvacuationPlansResponse\"\x03\x90\x02\x01\x12Q\n\x0b\x46indShelter\x12\x1d.muster.v1.FindShelterRequest\x1a\x1e.muster.v1.FindShelterResponse\"\x03\x90\x02\x01\x12l\n\x14\x45xportEvacuationPlan\x12&.muster.v1.ExportEvacuationPlanRequest\x1a\'.muster.v1.ExportEvacuationPlanResponse\"\x03\x90\x02\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -42,36 +43,42 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_EVACUATIONSERVICE'].methods_by_name['FindShelter']._serialized_options = b'\220\002\001'
   _globals['_EVACUATIONSERVICE'].methods_by_name['ExportEvacuationPlan']._loaded_options = None
   _globals['_EVACUATIONSERVICE'].methods_by_name['ExportEvacuationPlan']._serialized_options = b'\220\002\001'
-  _globals['_PLANFAMILYSOURCE']._serialized_start=2560
-  _globals['_PLANFAMILYSOURCE']._serialized_end=2716
-  _globals['_EVACUATIONFORMAT']._serialized_start=2718
-  _globals['_EVACUATIONFORMAT']._serialized_end=2829
-  _globals['_EVACUATIONPLAN']._serialized_start=117
-  _globals['_EVACUATIONPLAN']._serialized_end=638
-  _globals['_EVACUATIONSETTINGS']._serialized_start=640
-  _globals['_EVACUATIONSETTINGS']._serialized_end=737
-  _globals['_SHELTERLOAD']._serialized_start=740
-  _globals['_SHELTERLOAD']._serialized_end=870
-  _globals['_STRANDEDGROUP']._serialized_start=872
-  _globals['_STRANDEDGROUP']._serialized_end=957
-  _globals['_PLANFAMILY']._serialized_start=959
-  _globals['_PLANFAMILY']._serialized_end=1072
-  _globals['_GETEVACUATIONPLANREQUEST']._serialized_start=1074
-  _globals['_GETEVACUATIONPLANREQUEST']._serialized_end=1159
-  _globals['_GETEVACUATIONPLANRESPONSE']._serialized_start=1161
-  _globals['_GETEVACUATIONPLANRESPONSE']._serialized_end=1272
-  _globals['_QUERYEVACUATIONPLANSREQUEST']._serialized_start=1275
-  _globals['_QUERYEVACUATIONPLANSREQUEST']._serialized_end=1411
-  _globals['_QUERYEVACUATIONPLANSRESPONSE']._serialized_start=1414
-  _globals['_QUERYEVACUATIONPLANSRESPONSE']._serialized_end=1915
-  _globals['_FINDSHELTERREQUEST']._serialized_start=1917
-  _globals['_FINDSHELTERREQUEST']._serialized_end=2009
-  _globals['_FINDSHELTERRESPONSE']._serialized_start=2012
-  _globals['_FINDSHELTERRESPONSE']._serialized_end=2354
-  _globals['_EXPORTEVACUATIONPLANREQUEST']._serialized_start=2356
-  _globals['_EXPORTEVACUATIONPLANREQUEST']._serialized_end=2465
-  _globals['_EXPORTEVACUATIONPLANRESPONSE']._serialized_start=2467
-  _globals['_EXPORTEVACUATIONPLANRESPONSE']._serialized_end=2557
-  _globals['_EVACUATIONSERVICE']._serialized_start=2832
-  _globals['_EVACUATIONSERVICE']._serialized_end=3255
+  _globals['_PLANFAMILYSOURCE']._serialized_start=3560
+  _globals['_PLANFAMILYSOURCE']._serialized_end=3716
+  _globals['_EVACUATIONFORMAT']._serialized_start=3719
+  _globals['_EVACUATIONFORMAT']._serialized_end=3857
+  _globals['_EVACUATIONPLAN']._serialized_start=150
+  _globals['_EVACUATIONPLAN']._serialized_end=938
+  _globals['_SHELTERSHORTAGE']._serialized_start=940
+  _globals['_SHELTERSHORTAGE']._serialized_end=1055
+  _globals['_UNUSEDSHELTER']._serialized_start=1058
+  _globals['_UNUSEDSHELTER']._serialized_end=1198
+  _globals['_EVACUATIONSETTINGS']._serialized_start=1200
+  _globals['_EVACUATIONSETTINGS']._serialized_end=1297
+  _globals['_SHELTERLOAD']._serialized_start=1300
+  _globals['_SHELTERLOAD']._serialized_end=1471
+  _globals['_STRANDEDGROUP']._serialized_start=1473
+  _globals['_STRANDEDGROUP']._serialized_end=1558
+  _globals['_PLANFAMILY']._serialized_start=1560
+  _globals['_PLANFAMILY']._serialized_end=1673
+  _globals['_GETEVACUATIONPLANREQUEST']._serialized_start=1675
+  _globals['_GETEVACUATIONPLANREQUEST']._serialized_end=1760
+  _globals['_GETEVACUATIONPLANRESPONSE']._serialized_start=1762
+  _globals['_GETEVACUATIONPLANRESPONSE']._serialized_end=1873
+  _globals['_QUERYEVACUATIONPLANSREQUEST']._serialized_start=1876
+  _globals['_QUERYEVACUATIONPLANSREQUEST']._serialized_end=2012
+  _globals['_QUERYEVACUATIONPLANSRESPONSE']._serialized_start=2015
+  _globals['_QUERYEVACUATIONPLANSRESPONSE']._serialized_end=2559
+  _globals['_LOADLEVEL']._serialized_start=2561
+  _globals['_LOADLEVEL']._serialized_end=2684
+  _globals['_FINDSHELTERREQUEST']._serialized_start=2686
+  _globals['_FINDSHELTERREQUEST']._serialized_end=2778
+  _globals['_FINDSHELTERRESPONSE']._serialized_start=2781
+  _globals['_FINDSHELTERRESPONSE']._serialized_end=3261
+  _globals['_EXPORTEVACUATIONPLANREQUEST']._serialized_start=3264
+  _globals['_EXPORTEVACUATIONPLANREQUEST']._serialized_end=3434
+  _globals['_EXPORTEVACUATIONPLANRESPONSE']._serialized_start=3436
+  _globals['_EXPORTEVACUATIONPLANRESPONSE']._serialized_end=3557
+  _globals['_EVACUATIONSERVICE']._serialized_start=3860
+  _globals['_EVACUATIONSERVICE']._serialized_end=4283
 # @@protoc_insertion_point(module_scope)

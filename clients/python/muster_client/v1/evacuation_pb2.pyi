@@ -6,6 +6,7 @@ isort:skip_file
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from muster_client.v1 import common_pb2 as _common_pb2
@@ -57,6 +58,8 @@ class _EvacuationFormatEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Evac
     """Means EVACUATION_FORMAT_GEOJSON."""
     EVACUATION_FORMAT_GEOJSON: _EvacuationFormat.ValueType  # 1
     EVACUATION_FORMAT_CSV: _EvacuationFormat.ValueType  # 2
+    EVACUATION_FORMAT_PDF: _EvacuationFormat.ValueType  # 3
+    """To hand out: a dated map of the whole plan, the list of shelters, and a page for each."""
 
 class EvacuationFormat(_EvacuationFormat, metaclass=_EvacuationFormatEnumTypeWrapper): ...
 
@@ -64,6 +67,8 @@ EVACUATION_FORMAT_UNSPECIFIED: EvacuationFormat.ValueType  # 0
 """Means EVACUATION_FORMAT_GEOJSON."""
 EVACUATION_FORMAT_GEOJSON: EvacuationFormat.ValueType  # 1
 EVACUATION_FORMAT_CSV: EvacuationFormat.ValueType  # 2
+EVACUATION_FORMAT_PDF: EvacuationFormat.ValueType  # 3
+"""To hand out: a dated map of the whole plan, the list of shelters, and a page for each."""
 Global___EvacuationFormat: _TypeAlias = EvacuationFormat  # noqa: Y015
 
 @_typing.final
@@ -88,6 +93,14 @@ class EvacuationPlan(_message.Message):
     SETTINGS_FIELD_NUMBER: _builtins.int
     FOLLOWS_ANNOUNCEMENT_FIELD_NUMBER: _builtins.int
     REGION_FINGERPRINT_FIELD_NUMBER: _builtins.int
+    PEOPLE_OVER_CAPACITY_FIELD_NUMBER: _builtins.int
+    PEOPLE_OVER_CAPACITY_BOUND_FIELD_NUMBER: _builtins.int
+    MEAN_WALK_METERS_FIELD_NUMBER: _builtins.int
+    MEAN_WALK_METERS_BOUND_FIELD_NUMBER: _builtins.int
+    SHORTAGES_FIELD_NUMBER: _builtins.int
+    COUNTED_PEOPLE_FIELD_NUMBER: _builtins.int
+    UNUSED_SHELTERS_FIELD_NUMBER: _builtins.int
+    LATE_PEOPLE_FIELD_NUMBER: _builtins.int
     summary: _builtins.str
     """What is proven, in a sentence for people. Its wording may change."""
     input_revision: _builtins.int
@@ -97,17 +110,31 @@ class EvacuationPlan(_message.Message):
     max_load_ratio: _builtins.float
     """The highest ratio of a shelter's people to its capacity. Above 1, a shelter is overfull."""
     max_load_ratio_bound: _builtins.float
-    """Proven: no plan that meets the rules of shape and distance has a lower `max_load_ratio`."""
+    """Proven: no plan that keeps to the longest walk has a lower `max_load_ratio`."""
     mean_load_ratio: _builtins.float
     """People over capacity, for all the open shelters together."""
     people: _builtins.int
-    """Those who have a shelter."""
+    """Those who have a shelter, with those who have been counted in one."""
     stranded_people: _builtins.int
     """Those who can reach none."""
     follows_announcement: _builtins.bool
     """An announced plan stands, and this one departs from it as little as the planner could."""
     region_fingerprint: _builtins.str
     """Of the import that it was made for."""
+    people_over_capacity: _builtins.int
+    """Summed over shelters. Those at one address count as one."""
+    people_over_capacity_bound: _builtins.int
+    """The places that are missing. Proven: no plan that keeps to the longest walk puts fewer people over capacity."""
+    mean_walk_meters: _builtins.float
+    """Of the people who have yet to set out."""
+    mean_walk_meters_bound: _builtins.float
+    """Proven: no plan has a shorter mean walk unless it puts more people over capacity in some shelter."""
+    counted_people: _builtins.int
+    """Those of `people` who have been counted in a shelter in use."""
+    late_people: _builtins.int
+    """Those of `people` who can reach no shelter ahead of a hazard with a forecast. Each is sent to the one that they
+    come nearest to reaching in time. Queues are not counted.
+    """
     @_builtins.property
     def assignment(self) -> _partition_pb2.PartitionPlan:
         """Cells and figures. `reassigned_people` counts from the announced plan, or else from the standing plan: the one
@@ -120,7 +147,7 @@ class EvacuationPlan(_message.Message):
 
     @_builtins.property
     def shelters(self) -> _containers.RepeatedCompositeFieldContainer[Global___ShelterLoad]:
-        """The shelters in use, in order of id: open, with a capacity, and in no hazard area."""
+        """The shelters in use, in order of id: open to all, with a capacity, and safe from the standing hazards."""
 
     @_builtins.property
     def stranded(self) -> _containers.RepeatedCompositeFieldContainer[Global___StrandedGroup]:
@@ -128,12 +155,18 @@ class EvacuationPlan(_message.Message):
 
     @_builtins.property
     def family(self) -> Global___PlanFamily:
-        """The family in which it reassigns the fewest people, and then has the least person-distance. Absent for a plan from
-        a direct solve, which is not proven best.
-        """
+        """The plans around this one that keep to the shelters' `limit`. Absent until their diagram has been built."""
 
     @_builtins.property
     def settings(self) -> Global___EvacuationSettings: ...
+    @_builtins.property
+    def shortages(self) -> _containers.RepeatedCompositeFieldContainer[Global___ShelterShortage]:
+        """Where the places are missing, the largest shortage first."""
+
+    @_builtins.property
+    def unused_shelters(self) -> _containers.RepeatedCompositeFieldContainer[Global___UnusedShelter]:
+        """Open shelters that the plan may not use, in order of id."""
+
     def __init__(
         self,
         *,
@@ -153,14 +186,96 @@ class EvacuationPlan(_message.Message):
         settings: Global___EvacuationSettings | None = ...,
         follows_announcement: _builtins.bool = ...,
         region_fingerprint: _builtins.str = ...,
+        people_over_capacity: _builtins.int = ...,
+        people_over_capacity_bound: _builtins.int = ...,
+        mean_walk_meters: _builtins.float = ...,
+        mean_walk_meters_bound: _builtins.float = ...,
+        shortages: _abc.Iterable[Global___ShelterShortage] | None = ...,
+        counted_people: _builtins.int = ...,
+        unused_shelters: _abc.Iterable[Global___UnusedShelter] | None = ...,
+        late_people: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["assignment", b"assignment", "family", b"family", "nearest_shelter", b"nearest_shelter", "settings", b"settings"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["assignment", b"assignment", "family", b"family", "follows_announcement", b"follows_announcement", "input_revision", b"input_revision", "max_load_ratio", b"max_load_ratio", "max_load_ratio_bound", b"max_load_ratio_bound", "mean_load_ratio", b"mean_load_ratio", "nearest_shelter", b"nearest_shelter", "people", b"people", "region_fingerprint", b"region_fingerprint", "settings", b"settings", "shelters", b"shelters", "stale", b"stale", "stranded", b"stranded", "stranded_people", b"stranded_people", "summary", b"summary"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assignment", b"assignment", "counted_people", b"counted_people", "family", b"family", "follows_announcement", b"follows_announcement", "input_revision", b"input_revision", "late_people", b"late_people", "max_load_ratio", b"max_load_ratio", "max_load_ratio_bound", b"max_load_ratio_bound", "mean_load_ratio", b"mean_load_ratio", "mean_walk_meters", b"mean_walk_meters", "mean_walk_meters_bound", b"mean_walk_meters_bound", "nearest_shelter", b"nearest_shelter", "people", b"people", "people_over_capacity", b"people_over_capacity", "people_over_capacity_bound", b"people_over_capacity_bound", "region_fingerprint", b"region_fingerprint", "settings", b"settings", "shelters", b"shelters", "shortages", b"shortages", "stale", b"stale", "stranded", b"stranded", "stranded_people", b"stranded_people", "summary", b"summary", "unused_shelters", b"unused_shelters"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___EvacuationPlan: _TypeAlias = EvacuationPlan  # noqa: Y015
+
+@_typing.final
+class ShelterShortage(_message.Message):
+    """Shelters that together have too few places for the people who can reach no other within the longest walk."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MISSING_PLACES_FIELD_NUMBER: _builtins.int
+    PEOPLE_FIELD_NUMBER: _builtins.int
+    SHELTER_IDS_FIELD_NUMBER: _builtins.int
+    LOCATION_FIELD_NUMBER: _builtins.int
+    missing_places: _builtins.int
+    people: _builtins.int
+    """Those who depend on these shelters."""
+    @_builtins.property
+    def shelter_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def location(self) -> _common_pb2.LatLng:
+        """The middle of those people."""
+
+    def __init__(
+        self,
+        *,
+        missing_places: _builtins.int = ...,
+        people: _builtins.int = ...,
+        shelter_ids: _abc.Iterable[_builtins.str] | None = ...,
+        location: _common_pb2.LatLng | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["location", b"location"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["location", b"location", "missing_places", b"missing_places", "people", b"people", "shelter_ids", b"shelter_ids"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ShelterShortage: _TypeAlias = ShelterShortage  # noqa: Y015
+
+@_typing.final
+class UnusedShelter(_message.Message):
+    """Exactly one of the three reasons is given."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SHELTER_ID_FIELD_NUMBER: _builtins.int
+    DISPLAY_NAME_FIELD_NUMBER: _builtins.int
+    CAPACITY_FIELD_NUMBER: _builtins.int
+    RESERVED_FOR_FIELD_NUMBER: _builtins.int
+    UNFIT_FOR_FIELD_NUMBER: _builtins.int
+    IN_HAZARD_AREA_FIELD_NUMBER: _builtins.int
+    shelter_id: _builtins.str
+    display_name: _builtins.str
+    capacity: _builtins.int
+    reserved_for: _builtins.str
+    """The only people whom it takes."""
+    unfit_for: _builtins.str
+    """The kind of a standing hazard for which it is unfit."""
+    in_hazard_area: _builtins.bool
+    """A standing hazard reaches it."""
+    def __init__(
+        self,
+        *,
+        shelter_id: _builtins.str = ...,
+        display_name: _builtins.str = ...,
+        capacity: _builtins.int = ...,
+        reserved_for: _builtins.str = ...,
+        unfit_for: _builtins.str = ...,
+        in_hazard_area: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["capacity", b"capacity", "display_name", b"display_name", "in_hazard_area", b"in_hazard_area", "reserved_for", b"reserved_for", "shelter_id", b"shelter_id", "unfit_for", b"unfit_for"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UnusedShelter: _TypeAlias = UnusedShelter  # noqa: Y015
 
 @_typing.final
 class EvacuationSettings(_message.Message):
@@ -171,7 +286,7 @@ class EvacuationSettings(_message.Message):
     EVACUATING_SHARE_FIELD_NUMBER: _builtins.int
     cell_size_meters: _builtins.float
     max_walk_meters: _builtins.float
-    """No cell is sent farther, on average over its people, except to the shelter nearest to it."""
+    """No street is sent farther, except to the shelter nearest to it, or to keep to an announced plan."""
     evacuating_share: _builtins.float
     """Of the residents, from 0 to 1."""
     def __init__(
@@ -199,14 +314,21 @@ class ShelterLoad(_message.Message):
     PEOPLE_FIELD_NUMBER: _builtins.int
     LIMIT_FIELD_NUMBER: _builtins.int
     CAPACITY_ASSUMED_FIELD_NUMBER: _builtins.int
+    COUNTED_PEOPLE_FIELD_NUMBER: _builtins.int
+    SITE_ID_FIELD_NUMBER: _builtins.int
     shelter_id: _builtins.str
     display_name: _builtins.str
     capacity: _builtins.int
     people: _builtins.int
+    """Those counted there and those still to come. Shelters at one address share theirs by capacity."""
     limit: _builtins.int
-    """The most people that any plan of the family sends there."""
+    """The most people that any plan of the family puts there."""
     capacity_assumed: _builtins.bool
     """No file or event gave the capacity, so its load ratio is a guess."""
+    counted_people: _builtins.int
+    """Its latest head count, or 0."""
+    site_id: _builtins.str
+    """The same for all the shelters at one address: the id of the main one, which is the one that cells name."""
     def __init__(
         self,
         *,
@@ -216,10 +338,12 @@ class ShelterLoad(_message.Message):
         people: _builtins.int = ...,
         limit: _builtins.int = ...,
         capacity_assumed: _builtins.bool = ...,
+        counted_people: _builtins.int = ...,
+        site_id: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["capacity", b"capacity", "capacity_assumed", b"capacity_assumed", "display_name", b"display_name", "limit", b"limit", "people", b"people", "shelter_id", b"shelter_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["capacity", b"capacity", "capacity_assumed", b"capacity_assumed", "counted_people", b"counted_people", "display_name", b"display_name", "limit", b"limit", "people", b"people", "shelter_id", b"shelter_id", "site_id", b"site_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -270,7 +394,7 @@ class PlanFamily(_message.Message):
     count: _builtins.str
     """Its plans that hold under the present conditions, in decimal."""
     narrowed: _builtins.bool
-    """False when it holds every plan that meets the rules. True when only the cells in `open_cell_ids` have a choice."""
+    """Only the cells in `open_cell_ids` have a choice, and a better plan may lie outside. Always true."""
     @_builtins.property
     def open_cell_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The cells for which its diagram has more than one shelter."""
@@ -349,7 +473,10 @@ class QueryEvacuationPlansRequest(_message.Message):
     INCLUDE_PARETO_FRONT_FIELD_NUMBER: _builtins.int
     WHAT_IF_FIELD_NUMBER: _builtins.int
     include_pareto_front: _builtins.bool
-    """Whether to find the front of total distance and load deviation. It may take seconds, and fill megabytes."""
+    """Whether to find the front of total distance and load deviation, from everyone at the nearest shelter to even
+    loads. It may take seconds, and fill megabytes. With this or with `max_load_ratio`, the answer comes from a wider
+    family, and all its plans, `current_plan` too, are given in that family's smaller cells.
+    """
     @_builtins.property
     def query(self) -> _partition_pb2.PartitionQuery:
         """An empty `announced_shelter_by_cell` stands for the current plan."""
@@ -390,6 +517,7 @@ class QueryEvacuationPlansResponse(_message.Message):
     NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
     SHARES_FIELD_NUMBER: _builtins.int
     OBSTACLE_FIELD_NUMBER: _builtins.int
+    LOAD_LEVELS_FIELD_NUMBER: _builtins.int
     summary: _builtins.str
     """What is proven, in a sentence for people. Its wording may change."""
     count: _builtins.str
@@ -397,7 +525,7 @@ class QueryEvacuationPlansResponse(_message.Message):
     direct_solve_proven: _builtins.bool
     """The direct solve proved its plan best of all within the present load limits, or proved that there is none."""
     pareto_front_exact: _builtins.bool
-    """False when it is an approximation, was thinned to 500 points, or was not asked for."""
+    """False when it is an approximation, was thinned, or was not asked for."""
     next_page_token: _builtins.str
     """Empty on the last page."""
     @_builtins.property
@@ -426,6 +554,10 @@ class QueryEvacuationPlansResponse(_message.Message):
     def obstacle(self) -> _partition_pb2.PartitionObstacle:
         """Set when it is proven that no plan at all meets the restrictions."""
 
+    @_builtins.property
+    def load_levels(self) -> _containers.RepeatedCompositeFieldContainer[Global___LoadLevel]:
+        """With the front: what each of ten limits on the load ratio costs in walking, the tightest first."""
+
     def __init__(
         self,
         *,
@@ -442,14 +574,47 @@ class QueryEvacuationPlansResponse(_message.Message):
         next_page_token: _builtins.str = ...,
         shares: _abc.Iterable[_partition_pb2.CellShares] | None = ...,
         obstacle: _partition_pb2.PartitionObstacle | None = ...,
+        load_levels: _abc.Iterable[Global___LoadLevel] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["current_plan", b"current_plan", "header", b"header", "obstacle", b"obstacle"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["best_plans", b"best_plans", "count", b"count", "current_plan", b"current_plan", "direct_solve_proven", b"direct_solve_proven", "header", b"header", "next_page_token", b"next_page_token", "obstacle", b"obstacle", "pareto_front", b"pareto_front", "pareto_front_exact", b"pareto_front_exact", "plans", b"plans", "samples", b"samples", "shares", b"shares", "summary", b"summary"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["best_plans", b"best_plans", "count", b"count", "current_plan", b"current_plan", "direct_solve_proven", b"direct_solve_proven", "header", b"header", "load_levels", b"load_levels", "next_page_token", b"next_page_token", "obstacle", b"obstacle", "pareto_front", b"pareto_front", "pareto_front_exact", b"pareto_front_exact", "plans", b"plans", "samples", b"samples", "shares", b"shares", "summary", b"summary"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___QueryEvacuationPlansResponse: _TypeAlias = QueryEvacuationPlansResponse  # noqa: Y015
+
+@_typing.final
+class LoadLevel(_message.Message):
+    """The family's plan of least person-distance under one limit on every shelter's load ratio."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MAX_LOAD_RATIO_FIELD_NUMBER: _builtins.int
+    PEOPLE_OVER_CAPACITY_FIELD_NUMBER: _builtins.int
+    MEAN_WALK_METERS_FIELD_NUMBER: _builtins.int
+    MEAN_WALK_METERS_BOUND_FIELD_NUMBER: _builtins.int
+    max_load_ratio: _builtins.float
+    """Give it as the restriction of that name to get the plan."""
+    people_over_capacity: _builtins.int
+    mean_walk_meters: _builtins.float
+    mean_walk_meters_bound: _builtins.float
+    """Proven: no plan within this limit has a shorter mean walk, whether or not the family holds it."""
+    def __init__(
+        self,
+        *,
+        max_load_ratio: _builtins.float = ...,
+        people_over_capacity: _builtins.int = ...,
+        mean_walk_meters: _builtins.float = ...,
+        mean_walk_meters_bound: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["max_load_ratio", b"max_load_ratio", "mean_walk_meters", b"mean_walk_meters", "mean_walk_meters_bound", b"mean_walk_meters_bound", "people_over_capacity", b"people_over_capacity"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LoadLevel: _TypeAlias = LoadLevel  # noqa: Y015
 
 @_typing.final
 class FindShelterRequest(_message.Message):
@@ -493,6 +658,11 @@ class FindShelterResponse(_message.Message):
     PLAN_STALE_FIELD_NUMBER: _builtins.int
     OFF_ROAD_METERS_FIELD_NUMBER: _builtins.int
     SHELTER_OFF_ROAD_METERS_FIELD_NUMBER: _builtins.int
+    FULL_SHELTER_ID_FIELD_NUMBER: _builtins.int
+    SHELTER_FULL_FIELD_NUMBER: _builtins.int
+    LATEST_LEAVE_TIME_FIELD_NUMBER: _builtins.int
+    TOO_LATE_FIELD_NUMBER: _builtins.int
+    STAY_PUT_FIELD_NUMBER: _builtins.int
     shelter_id: _builtins.str
     """Empty when no shelter in use can be reached on foot."""
     display_name: _builtins.str
@@ -502,13 +672,23 @@ class FindShelterResponse(_message.Message):
     hazard_meters: _builtins.float
     """How much of the route lies in hazard areas."""
     off_plan: _builtins.bool
-    """The plan has no shelter that can be reached from here now, so this is the nearest that can."""
+    """The plan's shelter for this point cannot be reached, or not in time, or is counted full. This is the nearest that
+    will do.
+    """
     plan_stale: _builtins.bool
     """The plan was made before the latest events."""
     off_road_meters: _builtins.float
     """The straight line from the point to the start of the route."""
     shelter_off_road_meters: _builtins.float
     """The straight line from the end of the route to the shelter."""
+    full_shelter_id: _builtins.str
+    """The plan's shelter, if it was passed over because it is counted full."""
+    shelter_full: _builtins.bool
+    """This shelter is counted full, and so is every other that can be reached in time."""
+    too_late: _builtins.bool
+    """No shelter can be reached ahead of the hazard. This is the way that comes nearest to it."""
+    stay_put: _builtins.bool
+    """The hazard is not forecast to reach this point, but would overtake any walk to a shelter. None is named."""
     @_builtins.property
     def header(self) -> _common_pb2.ResponseHeader: ...
     @_builtins.property
@@ -516,6 +696,10 @@ class FindShelterResponse(_message.Message):
     @_builtins.property
     def route(self) -> _common_pb2.Route:
         """From the street nearest to the point. It avoids hazard areas unless the detour is long."""
+
+    @_builtins.property
+    def latest_leave_time(self) -> _timestamp_pb2.Timestamp:
+        """The last moment to set out and still keep ahead of a forecast hazard. Absent if none reaches the way."""
 
     def __init__(
         self,
@@ -532,10 +716,15 @@ class FindShelterResponse(_message.Message):
         plan_stale: _builtins.bool = ...,
         off_road_meters: _builtins.float = ...,
         shelter_off_road_meters: _builtins.float = ...,
+        full_shelter_id: _builtins.str = ...,
+        shelter_full: _builtins.bool = ...,
+        latest_leave_time: _timestamp_pb2.Timestamp | None = ...,
+        too_late: _builtins.bool = ...,
+        stay_put: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["header", b"header", "route", b"route", "shelter_location", b"shelter_location"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["header", b"header", "latest_leave_time", b"latest_leave_time", "route", b"route", "shelter_location", b"shelter_location"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cell_id", b"cell_id", "display_name", b"display_name", "hazard_meters", b"hazard_meters", "header", b"header", "off_plan", b"off_plan", "off_road_meters", b"off_road_meters", "plan_stale", b"plan_stale", "route", b"route", "shelter_id", b"shelter_id", "shelter_location", b"shelter_location", "shelter_off_road_meters", b"shelter_off_road_meters", "walk_seconds", b"walk_seconds"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cell_id", b"cell_id", "display_name", b"display_name", "full_shelter_id", b"full_shelter_id", "hazard_meters", b"hazard_meters", "header", b"header", "latest_leave_time", b"latest_leave_time", "off_plan", b"off_plan", "off_road_meters", b"off_road_meters", "plan_stale", b"plan_stale", "route", b"route", "shelter_full", b"shelter_full", "shelter_id", b"shelter_id", "shelter_location", b"shelter_location", "shelter_off_road_meters", b"shelter_off_road_meters", "stay_put", b"stay_put", "too_late", b"too_late", "walk_seconds", b"walk_seconds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -547,20 +736,36 @@ class ExportEvacuationPlanRequest(_message.Message):
 
     FORMAT_FIELD_NUMBER: _builtins.int
     WHAT_IF_FIELD_NUMBER: _builtins.int
+    FRONT_CELLS_FIELD_NUMBER: _builtins.int
+    SHELTER_IDS_FIELD_NUMBER: _builtins.int
+    TIME_ZONE_FIELD_NUMBER: _builtins.int
     format: Global___EvacuationFormat.ValueType
+    front_cells: _builtins.bool
+    """Cut the cells as they are in the plans of the Pareto front, so that those can be drawn too."""
+    time_zone: _builtins.str
+    """For a PDF: that of its dates and times, such as "Asia/Tokyo". Empty means the server's."""
     @_builtins.property
     def what_if(self) -> _containers.RepeatedCompositeFieldContainer[_events_pb2.Event]:
         """Answer as if these had happened too."""
+
+    @_builtins.property
+    def shelter_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """For a PDF: only these shelters get a page. Empty means all, which for a large city can pass the 4 MB that
+        gRPC clients accept by default.
+        """
 
     def __init__(
         self,
         *,
         format: Global___EvacuationFormat.ValueType = ...,
         what_if: _abc.Iterable[_events_pb2.Event] | None = ...,
+        front_cells: _builtins.bool = ...,
+        shelter_ids: _abc.Iterable[_builtins.str] | None = ...,
+        time_zone: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["format", b"format", "what_if", b"what_if"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["format", b"format", "front_cells", b"front_cells", "shelter_ids", b"shelter_ids", "time_zone", b"time_zone", "what_if", b"what_if"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -572,19 +777,29 @@ class ExportEvacuationPlanResponse(_message.Message):
 
     HEADER_FIELD_NUMBER: _builtins.int
     CONTENT_FIELD_NUMBER: _builtins.int
+    PDF_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     content: _builtins.str
-    """The text of the file. docs/evacuation.md lists its columns and properties."""
+    """The text of the file. docs/evacuation.md lists its columns and properties. Empty for a PDF."""
+    pdf: _builtins.bytes
+    """The file, for a PDF."""
     @_builtins.property
     def header(self) -> _common_pb2.ResponseHeader: ...
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What could not be printed. Show these."""
+
     def __init__(
         self,
         *,
         header: _common_pb2.ResponseHeader | None = ...,
         content: _builtins.str = ...,
+        pdf: _builtins.bytes = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["header", b"header"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["content", b"content", "header", b"header"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["content", b"content", "header", b"header", "pdf", b"pdf", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -27,7 +27,8 @@ if _version_not_supported:
 
 class EvacuationServiceStub:
     """Who goes to which shelter. The region is divided into cells that follow its streets, and each cell is sent to one
-    shelter. Distances are walked on open streets, and a metre inside a hazard area counts as five. Every call gives
+    shelter. A cell that a border crosses is cut into pieces, each a cell of that plan: "c12-7", "c12-7/3".
+    Distances are walked on open streets, and a metre inside a hazard area counts as five. Every call gives
     FAILED_PRECONDITION for a region without population.
     """
 
@@ -61,7 +62,8 @@ class EvacuationServiceStub:
 
 class EvacuationServiceServicer:
     """Who goes to which shelter. The region is divided into cells that follow its streets, and each cell is sent to one
-    shelter. Distances are walked on open streets, and a metre inside a hazard area counts as five. Every call gives
+    shelter. A cell that a border crosses is cut into pieces, each a cell of that plan: "c12-7", "c12-7/3".
+    Distances are walked on open streets, and a metre inside a hazard area counts as five. Every call gives
     FAILED_PRECONDITION for a region without population.
     """
 
@@ -127,7 +129,8 @@ def add_EvacuationServiceServicer_to_server(servicer, server):
  # This class is part of an EXPERIMENTAL API.
 class EvacuationService:
     """Who goes to which shelter. The region is divided into cells that follow its streets, and each cell is sent to one
-    shelter. Distances are walked on open streets, and a metre inside a hazard area counts as five. Every call gives
+    shelter. A cell that a border crosses is cut into pieces, each a cell of that plan: "c12-7", "c12-7/3".
+    Distances are walked on open streets, and a metre inside a hazard area counts as five. Every call gives
     FAILED_PRECONDITION for a region without population.
     """
 

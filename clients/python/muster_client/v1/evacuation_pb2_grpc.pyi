@@ -28,7 +28,8 @@ GRPC_VERSION: str
 
 class EvacuationServiceStub:
     """Who goes to which shelter. The region is divided into cells that follow its streets, and each cell is sent to one
-    shelter. Distances are walked on open streets, and a metre inside a hazard area counts as five. Every call gives
+    shelter. A cell that a border crosses is cut into pieces, each a cell of that plan: "c12-7", "c12-7/3".
+    Distances are walked on open streets, and a metre inside a hazard area counts as five. Every call gives
     FAILED_PRECONDITION for a region without population.
     """
 
@@ -50,7 +51,8 @@ class EvacuationServiceStub:
 @_typing.type_check_only
 class EvacuationServiceAsyncStub(EvacuationServiceStub):
     """Who goes to which shelter. The region is divided into cells that follow its streets, and each cell is sent to one
-    shelter. Distances are walked on open streets, and a metre inside a hazard area counts as five. Every call gives
+    shelter. A cell that a border crosses is cut into pieces, each a cell of that plan: "c12-7", "c12-7/3".
+    Distances are walked on open streets, and a metre inside a hazard area counts as five. Every call gives
     FAILED_PRECONDITION for a region without population.
     """
 
@@ -68,7 +70,8 @@ class EvacuationServiceAsyncStub(EvacuationServiceStub):
 
 class EvacuationServiceServicer(metaclass=_abc_1.ABCMeta):
     """Who goes to which shelter. The region is divided into cells that follow its streets, and each cell is sent to one
-    shelter. Distances are walked on open streets, and a metre inside a hazard area counts as five. Every call gives
+    shelter. A cell that a border crosses is cut into pieces, each a cell of that plan: "c12-7", "c12-7/3".
+    Distances are walked on open streets, and a metre inside a hazard area counts as five. Every call gives
     FAILED_PRECONDITION for a region without population.
     """
 

@@ -13,6 +13,7 @@ from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from muster_client.v1 import closing_directive_pb2 as _closing_directive_pb2
 from muster_client.v1 import common_pb2 as _common_pb2
 from muster_client.v1 import evacuation_directive_pb2 as _evacuation_directive_pb2
+from muster_client.v1 import hazard_forecast_pb2 as _hazard_forecast_pb2
 from muster_client.v1 import recommendation_pb2 as _recommendation_pb2
 import builtins as _builtins
 import sys
@@ -70,6 +71,27 @@ SHELTER_STATUS_CLOSED: ShelterStatus.ValueType  # 2
 SHELTER_STATUS_LOST: ShelterStatus.ValueType  # 3
 """Unusable. People last counted there need another."""
 Global___ShelterStatus: _TypeAlias = ShelterStatus  # noqa: Y015
+
+class _HazardChangeKind:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _HazardChangeKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_HazardChangeKind.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    HAZARD_CHANGE_KIND_UNSPECIFIED: _HazardChangeKind.ValueType  # 0
+    HAZARD_CHANGE_KIND_DECLARED: _HazardChangeKind.ValueType  # 1
+    HAZARD_CHANGE_KIND_UPDATED: _HazardChangeKind.ValueType  # 2
+    """It takes the place of the hazards of earlier messages."""
+    HAZARD_CHANGE_KIND_LIFTED: _HazardChangeKind.ValueType  # 3
+
+class HazardChangeKind(_HazardChangeKind, metaclass=_HazardChangeKindEnumTypeWrapper): ...
+
+HAZARD_CHANGE_KIND_UNSPECIFIED: HazardChangeKind.ValueType  # 0
+HAZARD_CHANGE_KIND_DECLARED: HazardChangeKind.ValueType  # 1
+HAZARD_CHANGE_KIND_UPDATED: HazardChangeKind.ValueType  # 2
+"""It takes the place of the hazards of earlier messages."""
+HAZARD_CHANGE_KIND_LIFTED: HazardChangeKind.ValueType  # 3
+Global___HazardChangeKind: _TypeAlias = HazardChangeKind  # noqa: Y015
 
 @_typing.final
 class Event(_message.Message):
@@ -181,6 +203,9 @@ class IncidentReported(_message.Message):
     NEEDS_FIELD_NUMBER: _builtins.int
     CLOCK_FIELD_NUMBER: _builtins.int
     DESCRIPTION_FIELD_NUMBER: _builtins.int
+    SETTING_FIELD_NUMBER: _builtins.int
+    HEADING_DEGREES_FIELD_NUMBER: _builtins.int
+    WITHOUT_LIGHTS_FIELD_NUMBER: _builtins.int
     incident_id: _builtins.str
     """Empty has one made, which the result gives. It must not be that of an open incident."""
     incident_type: _builtins.str
@@ -192,6 +217,12 @@ class IncidentReported(_message.Message):
     clock: _recommendation_pb2.DeadlineClock.ValueType
     """Unspecified takes the run card's."""
     description: _builtins.str
+    setting: _recommendation_pb2.IncidentSetting.ValueType
+    """Unspecified takes the run card's."""
+    heading_degrees: _builtins.float
+    """For an incident on a divided road, the direction of the traffic on its side, clockwise from north."""
+    without_lights: _builtins.bool
+    """Its units go without lights and siren."""
     @_builtins.property
     def location(self) -> _common_pb2.LatLng: ...
     @_builtins.property
@@ -209,12 +240,17 @@ class IncidentReported(_message.Message):
         needs: _abc.Iterable[_recommendation_pb2.Need] | None = ...,
         clock: _recommendation_pb2.DeadlineClock.ValueType = ...,
         description: _builtins.str = ...,
+        setting: _recommendation_pb2.IncidentSetting.ValueType = ...,
+        heading_degrees: _builtins.float | None = ...,
+        without_lights: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["location", b"location"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_heading_degrees", b"_heading_degrees", "heading_degrees", b"heading_degrees", "location", b"location"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["alarm_level", b"alarm_level", "clock", b"clock", "description", b"description", "incident_id", b"incident_id", "incident_type", b"incident_type", "location", b"location", "needs", b"needs", "priority", b"priority"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_heading_degrees", b"_heading_degrees", "alarm_level", b"alarm_level", "clock", b"clock", "description", b"description", "heading_degrees", b"heading_degrees", "incident_id", b"incident_id", "incident_type", b"incident_type", "location", b"location", "needs", b"needs", "priority", b"priority", "setting", b"setting", "without_lights", b"without_lights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__heading_degrees: _TypeAlias = _typing.Literal["heading_degrees"]  # noqa: Y015
+    _WhichOneofArgType__heading_degrees: _TypeAlias = _typing.Literal["_heading_degrees", b"_heading_degrees"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__heading_degrees) -> _WhichOneofReturnType__heading_degrees | None: ...
 
 Global___IncidentReported: _TypeAlias = IncidentReported  # noqa: Y015
 
@@ -345,6 +381,9 @@ class UnitUpdated(_message.Message):
     STATION_ID_FIELD_NUMBER: _builtins.int
     CROSS_STAFFED_WITH_FIELD_NUMBER: _builtins.int
     IN_QUARTERS_FIELD_NUMBER: _builtins.int
+    HEIGHT_METERS_FIELD_NUMBER: _builtins.int
+    WIDTH_METERS_FIELD_NUMBER: _builtins.int
+    WEIGHT_TONNES_FIELD_NUMBER: _builtins.int
     unit_id: _builtins.str
     status: Global___UnitStatus.ValueType
     """AVAILABLE and OUT_OF_SERVICE release it from its incident."""
@@ -354,6 +393,10 @@ class UnitUpdated(_message.Message):
     """The unit that shares its crew. Empty ends the pairing."""
     in_quarters: _builtins.bool
     """It is at its station: forget its last position."""
+    height_meters: _builtins.float
+    """Its own size, without mirrors, and laden. 0 goes back to the region's figure for it."""
+    width_meters: _builtins.float
+    weight_tonnes: _builtins.float
     @_builtins.property
     def capabilities(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Empty leaves them as they are."""
@@ -367,14 +410,30 @@ class UnitUpdated(_message.Message):
         station_id: _builtins.str = ...,
         cross_staffed_with: _builtins.str | None = ...,
         in_quarters: _builtins.bool = ...,
+        height_meters: _builtins.float | None = ...,
+        width_meters: _builtins.float | None = ...,
+        weight_tonnes: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_cross_staffed_with", b"_cross_staffed_with", "cross_staffed_with", b"cross_staffed_with"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cross_staffed_with", b"_cross_staffed_with", "_height_meters", b"_height_meters", "_weight_tonnes", b"_weight_tonnes", "_width_meters", b"_width_meters", "cross_staffed_with", b"cross_staffed_with", "height_meters", b"height_meters", "weight_tonnes", b"weight_tonnes", "width_meters", b"width_meters"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cross_staffed_with", b"_cross_staffed_with", "capabilities", b"capabilities", "cross_staffed_with", b"cross_staffed_with", "in_quarters", b"in_quarters", "station_id", b"station_id", "status", b"status", "unit_id", b"unit_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cross_staffed_with", b"_cross_staffed_with", "_height_meters", b"_height_meters", "_weight_tonnes", b"_weight_tonnes", "_width_meters", b"_width_meters", "capabilities", b"capabilities", "cross_staffed_with", b"cross_staffed_with", "height_meters", b"height_meters", "in_quarters", b"in_quarters", "station_id", b"station_id", "status", b"status", "unit_id", b"unit_id", "weight_tonnes", b"weight_tonnes", "width_meters", b"width_meters"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__cross_staffed_with: _TypeAlias = _typing.Literal["cross_staffed_with"]  # noqa: Y015
     _WhichOneofArgType__cross_staffed_with: _TypeAlias = _typing.Literal["_cross_staffed_with", b"_cross_staffed_with"]  # noqa: Y015
+    _WhichOneofReturnType__height_meters: _TypeAlias = _typing.Literal["height_meters"]  # noqa: Y015
+    _WhichOneofArgType__height_meters: _TypeAlias = _typing.Literal["_height_meters", b"_height_meters"]  # noqa: Y015
+    _WhichOneofReturnType__weight_tonnes: _TypeAlias = _typing.Literal["weight_tonnes"]  # noqa: Y015
+    _WhichOneofArgType__weight_tonnes: _TypeAlias = _typing.Literal["_weight_tonnes", b"_weight_tonnes"]  # noqa: Y015
+    _WhichOneofReturnType__width_meters: _TypeAlias = _typing.Literal["width_meters"]  # noqa: Y015
+    _WhichOneofArgType__width_meters: _TypeAlias = _typing.Literal["_width_meters", b"_width_meters"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__cross_staffed_with) -> _WhichOneofReturnType__cross_staffed_with | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__height_meters) -> _WhichOneofReturnType__height_meters | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__weight_tonnes) -> _WhichOneofReturnType__weight_tonnes | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__width_meters) -> _WhichOneofReturnType__width_meters | None: ...
 
 Global___UnitUpdated: _TypeAlias = UnitUpdated  # noqa: Y015
 
@@ -483,7 +542,8 @@ class RoadRestricted(_message.Message):
     @_builtins.property
     def point(self) -> _common_pb2.LatLng:
         """Blocks the nearest road within 50 m at that spot, or the whole junction if the spot is one. For
-        both carriageways of a divided road, use a circle.
+        both carriageways of a divided road, use a circle. However a bridge is closed, the footways and
+        cycleways beside it close too, unless vehicles_only is set.
         """
 
     @_builtins.property
@@ -576,6 +636,9 @@ class HazardDeclared(_message.Message):
     EFFECTS_FIELD_NUMBER: _builtins.int
     EXPIRE_TIME_FIELD_NUMBER: _builtins.int
     DESCRIPTION_FIELD_NUMBER: _builtins.int
+    START_TIME_FIELD_NUMBER: _builtins.int
+    ONSET_TIME_FIELD_NUMBER: _builtins.int
+    FORECAST_FIELD_NUMBER: _builtins.int
     hazard_id: _builtins.str
     """Empty has one made, which the result gives. That of a standing hazard replaces it."""
     description: _builtins.str
@@ -587,6 +650,22 @@ class HazardDeclared(_message.Message):
     def expire_time(self) -> _timestamp_pb2.Timestamp:
         """Absent means never."""
 
+    @_builtins.property
+    def start_time(self) -> _timestamp_pb2.Timestamp:
+        """Until then it is upcoming, and has no effect. Absent means at once. When the time comes, the service
+        declares it again without this field.
+        """
+
+    @_builtins.property
+    def onset_time(self) -> _timestamp_pb2.Timestamp:
+        """Until then it closes no road, though it has its other effects. It is cleared as start_time is."""
+
+    @_builtins.property
+    def forecast(self) -> _hazard_forecast_pb2.HazardForecast:
+        """When it arrives where. Evacuation routes then keep ahead of it, and the service sets `area` to the outline
+        of all that it reaches. At most 8 hazards may have one.
+        """
+
     def __init__(
         self,
         *,
@@ -595,10 +674,13 @@ class HazardDeclared(_message.Message):
         effects: Global___HazardEffects | None = ...,
         expire_time: _timestamp_pb2.Timestamp | None = ...,
         description: _builtins.str = ...,
+        start_time: _timestamp_pb2.Timestamp | None = ...,
+        onset_time: _timestamp_pb2.Timestamp | None = ...,
+        forecast: _hazard_forecast_pb2.HazardForecast | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["area", b"area", "effects", b"effects", "expire_time", b"expire_time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["area", b"area", "effects", b"effects", "expire_time", b"expire_time", "forecast", b"forecast", "onset_time", b"onset_time", "start_time", b"start_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["area", b"area", "description", b"description", "effects", b"effects", "expire_time", b"expire_time", "hazard_id", b"hazard_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["area", b"area", "description", b"description", "effects", b"effects", "expire_time", b"expire_time", "forecast", b"forecast", "hazard_id", b"hazard_id", "onset_time", b"onset_time", "start_time", b"start_time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -610,19 +692,25 @@ class HazardEffects(_message.Message):
 
     CLOSES_ROADS_FIELD_NUMBER: _builtins.int
     SPARES_SHELTERS_FIELD_NUMBER: _builtins.int
+    KIND_FIELD_NUMBER: _builtins.int
     closes_roads: _builtins.bool
     """Close the roads inside to vehicles. People can still walk out."""
     spares_shelters: _builtins.bool
     """Shelters inside stay in use, as for a weather warning that covers the whole region."""
+    kind: _builtins.str
+    """Such as "flood" or "tsunami". While it stands, no shelter that is unfit for this kind is used, wherever it is.
+    Empty rules out none.
+    """
     def __init__(
         self,
         *,
         closes_roads: _builtins.bool = ...,
         spares_shelters: _builtins.bool = ...,
+        kind: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["closes_roads", b"closes_roads", "spares_shelters", b"spares_shelters"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["closes_roads", b"closes_roads", "kind", b"kind", "spares_shelters", b"spares_shelters"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -657,25 +745,121 @@ class AlertReceived(_message.Message):
 
     CAP_XML_FIELD_NUMBER: _builtins.int
     EFFECTS_FIELD_NUMBER: _builtins.int
+    DECISION_FIELD_NUMBER: _builtins.int
     cap_xml: _builtins.str
-    """At most 1 MiB."""
+    """At most 2.5 MiB."""
     @_builtins.property
     def effects(self) -> Global___HazardEffects:
-        """Absent on an Update keeps those of the hazard that it replaces."""
+        """Absent on an Update keeps those of the messages that it references."""
+
+    @_builtins.property
+    def decision(self) -> Global___AlertDecision:
+        """Filled in by the service, whatever the caller gives."""
 
     def __init__(
         self,
         *,
         cap_xml: _builtins.str = ...,
         effects: Global___HazardEffects | None = ...,
+        decision: Global___AlertDecision | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["effects", b"effects"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["decision", b"decision", "effects", b"effects"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cap_xml", b"cap_xml", "effects", b"effects"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cap_xml", b"cap_xml", "decision", b"decision", "effects", b"effects"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___AlertReceived: _TypeAlias = AlertReceived  # noqa: Y015
+
+@_typing.final
+class AlertDecision(_message.Message):
+    """What the service made of a CAP message. The log is replayed from this, and not from the XML."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REMOVED_HAZARD_IDS_FIELD_NUMBER: _builtins.int
+    HAZARDS_FIELD_NUMBER: _builtins.int
+    KNOWN_ALERTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def removed_hazard_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """These go first."""
+
+    @_builtins.property
+    def hazards(self) -> _containers.RepeatedCompositeFieldContainer[Global___HazardDeclared]: ...
+    @_builtins.property
+    def known_alerts(self) -> _containers.RepeatedCompositeFieldContainer[Global___KnownAlert]:
+        """Each replaces what was known under its id."""
+
+    def __init__(
+        self,
+        *,
+        removed_hazard_ids: _abc.Iterable[_builtins.str] | None = ...,
+        hazards: _abc.Iterable[Global___HazardDeclared] | None = ...,
+        known_alerts: _abc.Iterable[Global___KnownAlert] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["hazards", b"hazards", "known_alerts", b"known_alerts", "removed_hazard_ids", b"removed_hazard_ids"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AlertDecision: _TypeAlias = AlertDecision  # noqa: Y015
+
+@_typing.final
+class KnownAlert(_message.Message):
+    """What is remembered of a CAP message that has been received or referenced."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ALERT_ID_FIELD_NUMBER: _builtins.int
+    SENT_TIME_FIELD_NUMBER: _builtins.int
+    SUPERSEDED_FIELD_NUMBER: _builtins.int
+    SUCCESSOR_IDS_FIELD_NUMBER: _builtins.int
+    EFFECTS_FIELD_NUMBER: _builtins.int
+    DIGESTS_FIELD_NUMBER: _builtins.int
+    AWAITING_AREA_FIELD_NUMBER: _builtins.int
+    alert_id: _builtins.str
+    """"sender,identifier"."""
+    superseded: _builtins.bool
+    """It has been updated or cancelled."""
+    @_builtins.property
+    def sent_time(self) -> _timestamp_pb2.Timestamp:
+        """A message with this id that was sent earlier is out of date. Absent if no message gave a time."""
+
+    @_builtins.property
+    def successor_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The messages that updated it."""
+
+    @_builtins.property
+    def effects(self) -> Global___HazardEffects:
+        """Absent if none were given for it, or for any message before it."""
+
+    @_builtins.property
+    def digests(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Of the last few messages with this id, to tell a repeat."""
+
+    @_builtins.property
+    def awaiting_area(self) -> Global___HazardDeclared:
+        """For an Update that draws no area and came before the message that does: its hazard, but for the area."""
+
+    def __init__(
+        self,
+        *,
+        alert_id: _builtins.str = ...,
+        sent_time: _timestamp_pb2.Timestamp | None = ...,
+        superseded: _builtins.bool = ...,
+        successor_ids: _abc.Iterable[_builtins.str] | None = ...,
+        effects: Global___HazardEffects | None = ...,
+        digests: _abc.Iterable[_builtins.str] | None = ...,
+        awaiting_area: Global___HazardDeclared | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["awaiting_area", b"awaiting_area", "effects", b"effects", "sent_time", b"sent_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["alert_id", b"alert_id", "awaiting_area", b"awaiting_area", "digests", b"digests", "effects", b"effects", "sent_time", b"sent_time", "successor_ids", b"successor_ids", "superseded", b"superseded"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___KnownAlert: _TypeAlias = KnownAlert  # noqa: Y015
 
 @_typing.final
 class ShelterUpdated(_message.Message):
@@ -691,15 +875,25 @@ class ShelterUpdated(_message.Message):
     HEAD_COUNT_FIELD_NUMBER: _builtins.int
     LOCATION_FIELD_NUMBER: _builtins.int
     DISPLAY_NAME_FIELD_NUMBER: _builtins.int
+    RESERVED_FOR_FIELD_NUMBER: _builtins.int
+    UNFIT_FOR_FIELD_NUMBER: _builtins.int
     shelter_id: _builtins.str
     status: Global___ShelterStatus.ValueType
     capacity: _builtins.int
     head_count: _builtins.int
     """The people there at occur_time."""
     display_name: _builtins.str
+    reserved_for: _builtins.str
+    """The only people whom it takes, such as "people who need care". The evacuation plan sends nobody there. Empty
+    opens it to all.
+    """
     @_builtins.property
     def location(self) -> _common_pb2.LatLng:
         """For a new shelter only."""
+
+    @_builtins.property
+    def unfit_for(self) -> Global___HazardKinds:
+        """Replaces the kinds of hazard in which it is not to be used."""
 
     def __init__(
         self,
@@ -710,21 +904,49 @@ class ShelterUpdated(_message.Message):
         head_count: _builtins.int | None = ...,
         location: _common_pb2.LatLng | None = ...,
         display_name: _builtins.str = ...,
+        reserved_for: _builtins.str | None = ...,
+        unfit_for: Global___HazardKinds | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "_head_count", b"_head_count", "capacity", b"capacity", "head_count", b"head_count", "location", b"location"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "_head_count", b"_head_count", "_reserved_for", b"_reserved_for", "capacity", b"capacity", "head_count", b"head_count", "location", b"location", "reserved_for", b"reserved_for", "unfit_for", b"unfit_for"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "_head_count", b"_head_count", "capacity", b"capacity", "display_name", b"display_name", "head_count", b"head_count", "location", b"location", "shelter_id", b"shelter_id", "status", b"status"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "_head_count", b"_head_count", "_reserved_for", b"_reserved_for", "capacity", b"capacity", "display_name", b"display_name", "head_count", b"head_count", "location", b"location", "reserved_for", b"reserved_for", "shelter_id", b"shelter_id", "status", b"status", "unfit_for", b"unfit_for"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__capacity: _TypeAlias = _typing.Literal["capacity"]  # noqa: Y015
     _WhichOneofArgType__capacity: _TypeAlias = _typing.Literal["_capacity", b"_capacity"]  # noqa: Y015
     _WhichOneofReturnType__head_count: _TypeAlias = _typing.Literal["head_count"]  # noqa: Y015
     _WhichOneofArgType__head_count: _TypeAlias = _typing.Literal["_head_count", b"_head_count"]  # noqa: Y015
+    _WhichOneofReturnType__reserved_for: _TypeAlias = _typing.Literal["reserved_for"]  # noqa: Y015
+    _WhichOneofArgType__reserved_for: _TypeAlias = _typing.Literal["_reserved_for", b"_reserved_for"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__capacity) -> _WhichOneofReturnType__capacity | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__head_count) -> _WhichOneofReturnType__head_count | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__reserved_for) -> _WhichOneofReturnType__reserved_for | None: ...
 
 Global___ShelterUpdated: _TypeAlias = ShelterUpdated  # noqa: Y015
+
+@_typing.final
+class HazardKinds(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    KINDS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def kinds(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """At most 32, as in `HazardEffects.kind`. The service gives each its usual name: "Flooding" becomes "flood"."""
+
+    def __init__(
+        self,
+        *,
+        kinds: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["kinds", b"kinds"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___HazardKinds: _TypeAlias = HazardKinds  # noqa: Y015
 
 @_typing.final
 class PlanPublished(_message.Message):
@@ -811,6 +1033,8 @@ class EventResult(_message.Message):
     AS_RECOMMENDED_FIELD_NUMBER: _builtins.int
     DELAYS_FIELD_NUMBER: _builtins.int
     RECOMMENDATIONS_FIELD_NUMBER: _builtins.int
+    HAZARD_CHANGES_FIELD_NUMBER: _builtins.int
+    ADVICE_MISSING_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Of the incident, restriction or hazard that it concerns."""
     link_count: _builtins.int
@@ -818,6 +1042,10 @@ class EventResult(_message.Message):
     """For a commit: the truth value of what would have been recommended."""
     as_recommended: _builtins.bool
     """For a commit: it sent just what would have been recommended."""
+    advice_missing: _builtins.bool
+    """The event is recorded, but its score, delays and recommendations could not be worked out in time. That
+    they are empty then means nothing. A warning says so too.
+    """
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Show these to whoever sent the event."""
@@ -838,6 +1066,10 @@ class EventResult(_message.Message):
     def recommendations(self) -> _containers.RepeatedCompositeFieldContainer[_recommendation_pb2.Recommendation]:
         """For each incident with a delayed unit, the best choice now. It may be the same unit."""
 
+    @_builtins.property
+    def hazard_changes(self) -> _containers.RepeatedCompositeFieldContainer[Global___HazardChange]:
+        """For an alert: what it did to each hazard. Empty if it did nothing."""
+
     def __init__(
         self,
         *,
@@ -850,16 +1082,43 @@ class EventResult(_message.Message):
         as_recommended: _builtins.bool = ...,
         delays: _abc.Iterable[Global___UnitDelay] | None = ...,
         recommendations: _abc.Iterable[_recommendation_pb2.Recommendation] | None = ...,
+        hazard_changes: _abc.Iterable[Global___HazardChange] | None = ...,
+        advice_missing: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_recommended_truth_value", b"_recommended_truth_value", "recommended_truth_value", b"recommended_truth_value", "score", b"score"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_recommended_truth_value", b"_recommended_truth_value", "as_recommended", b"as_recommended", "delays", b"delays", "id", b"id", "link_count", b"link_count", "links", b"links", "recommendations", b"recommendations", "recommended_truth_value", b"recommended_truth_value", "score", b"score", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_recommended_truth_value", b"_recommended_truth_value", "advice_missing", b"advice_missing", "as_recommended", b"as_recommended", "delays", b"delays", "hazard_changes", b"hazard_changes", "id", b"id", "link_count", b"link_count", "links", b"links", "recommendations", b"recommendations", "recommended_truth_value", b"recommended_truth_value", "score", b"score", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__recommended_truth_value: _TypeAlias = _typing.Literal["recommended_truth_value"]  # noqa: Y015
     _WhichOneofArgType__recommended_truth_value: _TypeAlias = _typing.Literal["_recommended_truth_value", b"_recommended_truth_value"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__recommended_truth_value) -> _WhichOneofReturnType__recommended_truth_value | None: ...
 
 Global___EventResult: _TypeAlias = EventResult  # noqa: Y015
+
+@_typing.final
+class HazardChange(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    KIND_FIELD_NUMBER: _builtins.int
+    HAZARD_FIELD_NUMBER: _builtins.int
+    kind: Global___HazardChangeKind.ValueType
+    @_builtins.property
+    def hazard(self) -> Global___HazardDeclared:
+        """Without its area."""
+
+    def __init__(
+        self,
+        *,
+        kind: Global___HazardChangeKind.ValueType = ...,
+        hazard: Global___HazardDeclared | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["hazard", b"hazard"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["hazard", b"hazard", "kind", b"kind"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___HazardChange: _TypeAlias = HazardChange  # noqa: Y015
 
 @_typing.final
 class RoadLink(_message.Message):
@@ -934,6 +1193,7 @@ class LogEntry(_message.Message):
     PRINCIPAL_FIELD_NUMBER: _builtins.int
     EVENTS_FIELD_NUMBER: _builtins.int
     RESULTS_FIELD_NUMBER: _builtins.int
+    ABRIDGED_FIELDS_FIELD_NUMBER: _builtins.int
     revision: _builtins.int
     """Counts from 1, without gaps."""
     request_id: _builtins.str
@@ -949,6 +1209,12 @@ class LogEntry(_message.Message):
     def results(self) -> _containers.RepeatedCompositeFieldContainer[Global___EventResult]:
         """One for each event."""
 
+    @_builtins.property
+    def abridged_fields(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Fields that were shortened or left out to keep the message under 4 MB, such as "results.links". The log
+        holds them whole: ask ListEvents with a larger max_response_bytes.
+        """
+
     def __init__(
         self,
         *,
@@ -959,10 +1225,11 @@ class LogEntry(_message.Message):
         principal: _builtins.str = ...,
         events: _abc.Iterable[Global___Event] | None = ...,
         results: _abc.Iterable[Global___EventResult] | None = ...,
+        abridged_fields: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["record_time", b"record_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["author", b"author", "events", b"events", "principal", b"principal", "record_time", b"record_time", "request_id", b"request_id", "results", b"results", "revision", b"revision"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["abridged_fields", b"abridged_fields", "author", b"author", "events", b"events", "principal", b"principal", "record_time", b"record_time", "request_id", b"request_id", "results", b"results", "revision", b"revision"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

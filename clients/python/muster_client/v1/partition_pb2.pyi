@@ -29,7 +29,9 @@ class _PartitionMethodEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Parti
     PARTITION_METHOD_SEARCH: _PartitionMethod.ValueType  # 1
     """A depth-first search with propagation that merges equal remainders."""
     PARTITION_METHOD_PAPER: _PartitionMethod.ValueType  # 2
-    """The paper's reverse search, product and filters. Needs Muster's `reference` extra."""
+    """The paper's reverse search, product and filters. Needs the `dd` package with its ZDDs, which comes with
+    Muster on x86-64 Linux.
+    """
 
 class PartitionMethod(_PartitionMethod, metaclass=_PartitionMethodEnumTypeWrapper):
     """How the family is built. Both methods give the same diagram."""
@@ -38,7 +40,9 @@ PARTITION_METHOD_UNSPECIFIED: PartitionMethod.ValueType  # 0
 PARTITION_METHOD_SEARCH: PartitionMethod.ValueType  # 1
 """A depth-first search with propagation that merges equal remainders."""
 PARTITION_METHOD_PAPER: PartitionMethod.ValueType  # 2
-"""The paper's reverse search, product and filters. Needs Muster's `reference` extra."""
+"""The paper's reverse search, product and filters. Needs the `dd` package with its ZDDs, which comes with
+Muster on x86-64 Linux.
+"""
 Global___PartitionMethod: _TypeAlias = PartitionMethod  # noqa: Y015
 
 class _PartitionObjective:
@@ -302,7 +306,7 @@ Global___PartitionQuery: _TypeAlias = PartitionQuery  # noqa: Y015
 
 @_typing.final
 class PartitionRestrictions(_message.Message):
-    """Conditions that narrow a family. None of them can widen it."""
+    """Conditions that narrow a family."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -334,7 +338,9 @@ class PartitionRestrictions(_message.Message):
     max_distance_meters: _builtins.float
     """Absent means no tighter limit on distance."""
     max_load_ratio: _builtins.float
-    """Absent means no tighter limit on load."""
+    """Absent means no tighter limit on load. For a live region it takes the place of the current plan's limits, so a
+    high one shows what fuller shelters would save in walking.
+    """
     @_builtins.property
     def pins(self) -> _containers.RepeatedCompositeFieldContainer[Global___CellAssignment]:
         """Each of these cells must go to its shelter."""
@@ -447,6 +453,9 @@ class PartitionPlan(_message.Message):
     MAX_DISTANCE_METERS_FIELD_NUMBER: _builtins.int
     PEOPLE_BY_SHELTER_FIELD_NUMBER: _builtins.int
     REASSIGNED_PEOPLE_FIELD_NUMBER: _builtins.int
+    PEOPLE_OVER_CAPACITY_FIELD_NUMBER: _builtins.int
+    MEAN_WALK_METERS_FIELD_NUMBER: _builtins.int
+    MEAN_WALK_METERS_BOUND_FIELD_NUMBER: _builtins.int
     total_distance_meters: _builtins.float
     """Distance to the shelter, summed over cells."""
     load_ratio_stddev: _builtins.float
@@ -459,6 +468,14 @@ class PartitionPlan(_message.Message):
     """The distance of the cell that has farthest to go."""
     reassigned_people: _builtins.int
     """People whose shelter differs from the announced one. Absent when no plan was announced."""
+    people_over_capacity: _builtins.int
+    """Summed over shelters. Those at one address count as one."""
+    mean_walk_meters: _builtins.float
+    """Of the people who have yet to set out."""
+    mean_walk_meters_bound: _builtins.float
+    """Proven: no plan has a shorter mean walk unless it puts more people over capacity in some shelter. Given for a
+    live region's current plan, and for the first of a query's best plans.
+    """
     @_builtins.property
     def shelter_by_cell(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
         """Shelter id by cell id."""
@@ -478,13 +495,21 @@ class PartitionPlan(_message.Message):
         max_distance_meters: _builtins.float = ...,
         people_by_shelter: _abc.Mapping[_builtins.str, _builtins.int] | None = ...,
         reassigned_people: _builtins.int | None = ...,
+        people_over_capacity: _builtins.int = ...,
+        mean_walk_meters: _builtins.float = ...,
+        mean_walk_meters_bound: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_reassigned_people", b"_reassigned_people", "reassigned_people", b"reassigned_people"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_mean_walk_meters_bound", b"_mean_walk_meters_bound", "_reassigned_people", b"_reassigned_people", "mean_walk_meters_bound", b"mean_walk_meters_bound", "reassigned_people", b"reassigned_people"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_reassigned_people", b"_reassigned_people", "load_ratio_stddev", b"load_ratio_stddev", "max_distance_meters", b"max_distance_meters", "max_load_ratio", b"max_load_ratio", "people_by_shelter", b"people_by_shelter", "person_meters", b"person_meters", "reassigned_people", b"reassigned_people", "shelter_by_cell", b"shelter_by_cell", "total_distance_meters", b"total_distance_meters"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_mean_walk_meters_bound", b"_mean_walk_meters_bound", "_reassigned_people", b"_reassigned_people", "load_ratio_stddev", b"load_ratio_stddev", "max_distance_meters", b"max_distance_meters", "max_load_ratio", b"max_load_ratio", "mean_walk_meters", b"mean_walk_meters", "mean_walk_meters_bound", b"mean_walk_meters_bound", "people_by_shelter", b"people_by_shelter", "people_over_capacity", b"people_over_capacity", "person_meters", b"person_meters", "reassigned_people", b"reassigned_people", "shelter_by_cell", b"shelter_by_cell", "total_distance_meters", b"total_distance_meters"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__mean_walk_meters_bound: _TypeAlias = _typing.Literal["mean_walk_meters_bound"]  # noqa: Y015
+    _WhichOneofArgType__mean_walk_meters_bound: _TypeAlias = _typing.Literal["_mean_walk_meters_bound", b"_mean_walk_meters_bound"]  # noqa: Y015
     _WhichOneofReturnType__reassigned_people: _TypeAlias = _typing.Literal["reassigned_people"]  # noqa: Y015
     _WhichOneofArgType__reassigned_people: _TypeAlias = _typing.Literal["_reassigned_people", b"_reassigned_people"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__mean_walk_meters_bound) -> _WhichOneofReturnType__mean_walk_meters_bound | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__reassigned_people) -> _WhichOneofReturnType__reassigned_people | None: ...
 
 Global___PartitionPlan: _TypeAlias = PartitionPlan  # noqa: Y015

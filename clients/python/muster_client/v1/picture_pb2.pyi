@@ -38,6 +38,9 @@ class Incident(_message.Message):
     ASSIGNMENTS_FIELD_NUMBER: _builtins.int
     REPORT_TIME_FIELD_NUMBER: _builtins.int
     DESCRIPTION_FIELD_NUMBER: _builtins.int
+    SETTING_FIELD_NUMBER: _builtins.int
+    HEADING_DEGREES_FIELD_NUMBER: _builtins.int
+    WITHOUT_LIGHTS_FIELD_NUMBER: _builtins.int
     incident_id: _builtins.str
     incident_type: _builtins.str
     alarm_level: _builtins.int
@@ -45,6 +48,11 @@ class Incident(_message.Message):
     """1 is the most urgent."""
     clock: _recommendation_pb2.DeadlineClock.ValueType
     description: _builtins.str
+    setting: _recommendation_pb2.IncidentSetting.ValueType
+    heading_degrees: _builtins.float
+    """The direction of the traffic on its side of a divided road, if that was given."""
+    without_lights: _builtins.bool
+    """Its units go without lights and siren."""
     @_builtins.property
     def location(self) -> _common_pb2.LatLng: ...
     @_builtins.property
@@ -68,12 +76,17 @@ class Incident(_message.Message):
         assignments: _abc.Iterable[_events_pb2.Assignment] | None = ...,
         report_time: _timestamp_pb2.Timestamp | None = ...,
         description: _builtins.str = ...,
+        setting: _recommendation_pb2.IncidentSetting.ValueType = ...,
+        heading_degrees: _builtins.float | None = ...,
+        without_lights: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["location", b"location", "report_time", b"report_time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_heading_degrees", b"_heading_degrees", "heading_degrees", b"heading_degrees", "location", b"location", "report_time", b"report_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["alarm_level", b"alarm_level", "assignments", b"assignments", "clock", b"clock", "description", b"description", "incident_id", b"incident_id", "incident_type", b"incident_type", "location", b"location", "needs", b"needs", "priority", b"priority", "report_time", b"report_time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_heading_degrees", b"_heading_degrees", "alarm_level", b"alarm_level", "assignments", b"assignments", "clock", b"clock", "description", b"description", "heading_degrees", b"heading_degrees", "incident_id", b"incident_id", "incident_type", b"incident_type", "location", b"location", "needs", b"needs", "priority", b"priority", "report_time", b"report_time", "setting", b"setting", "without_lights", b"without_lights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__heading_degrees: _TypeAlias = _typing.Literal["heading_degrees"]  # noqa: Y015
+    _WhichOneofArgType__heading_degrees: _TypeAlias = _typing.Literal["_heading_degrees", b"_heading_degrees"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__heading_degrees) -> _WhichOneofReturnType__heading_degrees | None: ...
 
 Global___Incident: _TypeAlias = Incident  # noqa: Y015
 
@@ -91,6 +104,9 @@ class Unit(_message.Message):
     POSITION_FIELD_NUMBER: _builtins.int
     IN_QUARTERS_FIELD_NUMBER: _builtins.int
     POSITION_WARNING_FIELD_NUMBER: _builtins.int
+    HEIGHT_METERS_FIELD_NUMBER: _builtins.int
+    WIDTH_METERS_FIELD_NUMBER: _builtins.int
+    WEIGHT_TONNES_FIELD_NUMBER: _builtins.int
     unit_id: _builtins.str
     station_id: _builtins.str
     cross_staffed_with: _builtins.str
@@ -103,6 +119,10 @@ class Unit(_message.Message):
     """It has no position, or one within 75 m of its station."""
     position_warning: _builtins.str
     """What is wrong with its position, if anything."""
+    height_meters: _builtins.float
+    """The size for which its routes are found."""
+    width_meters: _builtins.float
+    weight_tonnes: _builtins.float
     @_builtins.property
     def capabilities(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
@@ -122,10 +142,13 @@ class Unit(_message.Message):
         position: Global___UnitPosition | None = ...,
         in_quarters: _builtins.bool = ...,
         position_warning: _builtins.str = ...,
+        height_meters: _builtins.float = ...,
+        width_meters: _builtins.float = ...,
+        weight_tonnes: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["position", b"position"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["assumed", b"assumed", "capabilities", b"capabilities", "cross_staffed_with", b"cross_staffed_with", "in_quarters", b"in_quarters", "incident_id", b"incident_id", "position", b"position", "position_warning", b"position_warning", "station_id", b"station_id", "status", b"status", "unit_id", b"unit_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assumed", b"assumed", "capabilities", b"capabilities", "cross_staffed_with", b"cross_staffed_with", "height_meters", b"height_meters", "in_quarters", b"in_quarters", "incident_id", b"incident_id", "position", b"position", "position_warning", b"position_warning", "station_id", b"station_id", "status", b"status", "unit_id", b"unit_id", "weight_tonnes", b"weight_tonnes", "width_meters", b"width_meters"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -223,17 +246,25 @@ class Shelter(_message.Message):
     CAPACITY_FIELD_NUMBER: _builtins.int
     CAPACITY_ASSUMED_FIELD_NUMBER: _builtins.int
     HEAD_COUNTS_FIELD_NUMBER: _builtins.int
+    RESERVED_FOR_FIELD_NUMBER: _builtins.int
+    UNFIT_FOR_FIELD_NUMBER: _builtins.int
     shelter_id: _builtins.str
     display_name: _builtins.str
     status: _events_pb2.ShelterStatus.ValueType
     capacity: _builtins.int
     capacity_assumed: _builtins.bool
     """No file or event gave the capacity."""
+    reserved_for: _builtins.str
+    """The only people whom it takes. Empty means anyone."""
     @_builtins.property
     def location(self) -> _common_pb2.LatLng: ...
     @_builtins.property
     def head_counts(self) -> _containers.RepeatedCompositeFieldContainer[Global___HeadCount]:
         """In order of time; the last 1,000."""
+
+    @_builtins.property
+    def unfit_for(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The kinds of hazard in which it is not used, such as "flood"."""
 
     def __init__(
         self,
@@ -245,10 +276,12 @@ class Shelter(_message.Message):
         capacity: _builtins.int = ...,
         capacity_assumed: _builtins.bool = ...,
         head_counts: _abc.Iterable[Global___HeadCount] | None = ...,
+        reserved_for: _builtins.str = ...,
+        unfit_for: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["location", b"location"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["capacity", b"capacity", "capacity_assumed", b"capacity_assumed", "display_name", b"display_name", "head_counts", b"head_counts", "location", b"location", "shelter_id", b"shelter_id", "status", b"status"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["capacity", b"capacity", "capacity_assumed", b"capacity_assumed", "display_name", b"display_name", "head_counts", b"head_counts", "location", b"location", "reserved_for", b"reserved_for", "shelter_id", b"shelter_id", "status", b"status", "unfit_for", b"unfit_for"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -45,6 +45,30 @@ DEADLINE_CLOCK_TRAVEL: DeadlineClock.ValueType  # 2
 """Travel alone, as in NFPA 1710."""
 Global___DeadlineClock: _TypeAlias = DeadlineClock  # noqa: Y015
 
+class _IncidentSetting:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _IncidentSettingEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_IncidentSetting.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    INCIDENT_SETTING_UNSPECIFIED: _IncidentSetting.ValueType  # 0
+    """On a motorway, bridge or tunnel only if nothing else could be at that point."""
+    INCIDENT_SETTING_BUILDING: _IncidentSetting.ValueType  # 1
+    """Or anything else beside the roads. It is not reached from a motorway, bridge or tunnel that passes near."""
+    INCIDENT_SETTING_ROADWAY: _IncidentSetting.ValueType  # 2
+    """On the nearest road, whatever its kind."""
+
+class IncidentSetting(_IncidentSetting, metaclass=_IncidentSettingEnumTypeWrapper):
+    """What an incident is in or on, which decides how it is reached."""
+
+INCIDENT_SETTING_UNSPECIFIED: IncidentSetting.ValueType  # 0
+"""On a motorway, bridge or tunnel only if nothing else could be at that point."""
+INCIDENT_SETTING_BUILDING: IncidentSetting.ValueType  # 1
+"""Or anything else beside the roads. It is not reached from a motorway, bridge or tunnel that passes near."""
+INCIDENT_SETTING_ROADWAY: IncidentSetting.ValueType  # 2
+"""On the nearest road, whatever its kind."""
+Global___IncidentSetting: _TypeAlias = IncidentSetting  # noqa: Y015
+
 @_typing.final
 class Need(_message.Message):
     """Units of one capability, or a quantity of one supply."""
@@ -95,6 +119,9 @@ class Recommendation(_message.Message):
     ROAD_LOCATION_FIELD_NUMBER: _builtins.int
     SNAP_DISTANCE_METERS_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    SETTING_FIELD_NUMBER: _builtins.int
+    CALIBRATION_RUN_COUNT_FIELD_NUMBER: _builtins.int
+    CALIBRATION_NOTE_FIELD_NUMBER: _builtins.int
     incident_id: _builtins.str
     """Empty for a place that is not a reported incident."""
     clock: Global___DeadlineClock.ValueType
@@ -105,7 +132,13 @@ class Recommendation(_message.Message):
     proven_optimal: _builtins.bool
     """No other choice does better by the policy's aims."""
     snap_distance_meters: _builtins.float
-    """From there to the incident. No time is counted for it."""
+    """From there to the incident. The walk is part of travel."""
+    setting: Global___IncidentSetting.ValueType
+    """What the incident was taken to be in or on."""
+    calibration_run_count: _builtins.int
+    """How many of the department's runs the times are learned from. 0 for a region that is not calibrated."""
+    calibration_note: _builtins.str
+    """What the times rest on, in words. Show it beside them."""
     @_builtins.property
     def needs(self) -> _containers.RepeatedCompositeFieldContainer[Global___Need]:
         """What was sought: for a reported incident, what is not yet assigned."""
@@ -126,7 +159,7 @@ class Recommendation(_message.Message):
 
     @_builtins.property
     def road_location(self) -> _common_pb2.LatLng:
-        """The place on the road to which times are measured."""
+        """Where the first pick stops. Another may stop elsewhere."""
 
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
@@ -147,10 +180,13 @@ class Recommendation(_message.Message):
         road_location: _common_pb2.LatLng | None = ...,
         snap_distance_meters: _builtins.float = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        setting: Global___IncidentSetting.ValueType = ...,
+        calibration_run_count: _builtins.int = ...,
+        calibration_note: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_truth_value", b"_truth_value", "arrival", b"arrival", "road_location", b"road_location", "truth_value", b"truth_value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_truth_value", b"_truth_value", "alternates", b"alternates", "arrival", b"arrival", "clock", b"clock", "incident_id", b"incident_id", "needs", b"needs", "picks", b"picks", "proven_optimal", b"proven_optimal", "road_location", b"road_location", "shortfalls", b"shortfalls", "snap_distance_meters", b"snap_distance_meters", "truth_value", b"truth_value", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_truth_value", b"_truth_value", "alternates", b"alternates", "arrival", b"arrival", "calibration_note", b"calibration_note", "calibration_run_count", b"calibration_run_count", "clock", b"clock", "incident_id", b"incident_id", "needs", b"needs", "picks", b"picks", "proven_optimal", b"proven_optimal", "road_location", b"road_location", "setting", b"setting", "shortfalls", b"shortfalls", "snap_distance_meters", b"snap_distance_meters", "truth_value", b"truth_value", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__truth_value: _TypeAlias = _typing.Literal["truth_value"]  # noqa: Y015
     _WhichOneofArgType__truth_value: _TypeAlias = _typing.Literal["_truth_value", b"_truth_value"]  # noqa: Y015
@@ -174,6 +210,11 @@ class Pick(_message.Message):
     TRUTH_VALUE_FIELD_NUMBER: _builtins.int
     ROUTE_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
+    WALK_FIELD_NUMBER: _builtins.int
+    TYPICAL_TRAVEL_SECONDS_FIELD_NUMBER: _builtins.int
+    TYPICAL_ARRIVAL_SECONDS_FIELD_NUMBER: _builtins.int
+    ON_TIME_CHANCE_FIELD_NUMBER: _builtins.int
+    ON_ROAD_FIELD_NUMBER: _builtins.int
     unit_id: _builtins.str
     """Empty for a supply from a station's stock."""
     station_id: _builtins.str
@@ -185,8 +226,17 @@ class Pick(_message.Message):
     deadline_seconds: _builtins.float
     """The deadline of the need that it fills."""
     truth_value: _builtins.float
-    """How surely it meets that deadline."""
+    """How much of its interval lies before that deadline. 1 is no guarantee: see on_time_chance."""
     reason: _builtins.str
+    typical_travel_seconds: _builtins.float
+    """Half of such runs take less, and half take more."""
+    typical_arrival_seconds: _builtins.float
+    on_time_chance: _builtins.float
+    """The share of such runs that meet the deadline, from 0.01 to 0.99. Absent with no deadline, and where the
+    region is not calibrated.
+    """
+    on_road: _builtins.bool
+    """It sets off from its last reported position, and not from its station."""
     @_builtins.property
     def turnout(self) -> _common_pb2.Interval:
         """Zero for a unit that is already on the road."""
@@ -195,10 +245,16 @@ class Pick(_message.Message):
     def travel(self) -> _common_pb2.Interval: ...
     @_builtins.property
     def arrival(self) -> _common_pb2.Interval:
-        """Turnout and travel."""
+        """From dispatch to on scene. In a calibrated region, about one run in ten is later than its max, and it
+        is narrower than turnout and travel added, as a slow turnout and a slow drive seldom come together.
+        """
 
     @_builtins.property
     def route(self) -> _common_pb2.Route: ...
+    @_builtins.property
+    def walk(self) -> _common_pb2.Interval:
+        """The part of travel that is on foot, from where the unit stops."""
+
     def __init__(
         self,
         *,
@@ -214,17 +270,26 @@ class Pick(_message.Message):
         truth_value: _builtins.float | None = ...,
         route: _common_pb2.Route | None = ...,
         reason: _builtins.str = ...,
+        walk: _common_pb2.Interval | None = ...,
+        typical_travel_seconds: _builtins.float = ...,
+        typical_arrival_seconds: _builtins.float = ...,
+        on_time_chance: _builtins.float | None = ...,
+        on_road: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_deadline_seconds", b"_deadline_seconds", "_truth_value", b"_truth_value", "arrival", b"arrival", "deadline_seconds", b"deadline_seconds", "route", b"route", "travel", b"travel", "truth_value", b"truth_value", "turnout", b"turnout"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_deadline_seconds", b"_deadline_seconds", "_on_time_chance", b"_on_time_chance", "_truth_value", b"_truth_value", "arrival", b"arrival", "deadline_seconds", b"deadline_seconds", "on_time_chance", b"on_time_chance", "route", b"route", "travel", b"travel", "truth_value", b"truth_value", "turnout", b"turnout", "walk", b"walk"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_deadline_seconds", b"_deadline_seconds", "_truth_value", b"_truth_value", "arrival", b"arrival", "deadline_seconds", b"deadline_seconds", "quantity", b"quantity", "reason", b"reason", "resource", b"resource", "route", b"route", "station_id", b"station_id", "station_name", b"station_name", "travel", b"travel", "truth_value", b"truth_value", "turnout", b"turnout", "unit_id", b"unit_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_deadline_seconds", b"_deadline_seconds", "_on_time_chance", b"_on_time_chance", "_truth_value", b"_truth_value", "arrival", b"arrival", "deadline_seconds", b"deadline_seconds", "on_road", b"on_road", "on_time_chance", b"on_time_chance", "quantity", b"quantity", "reason", b"reason", "resource", b"resource", "route", b"route", "station_id", b"station_id", "station_name", b"station_name", "travel", b"travel", "truth_value", b"truth_value", "turnout", b"turnout", "typical_arrival_seconds", b"typical_arrival_seconds", "typical_travel_seconds", b"typical_travel_seconds", "unit_id", b"unit_id", "walk", b"walk"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__deadline_seconds: _TypeAlias = _typing.Literal["deadline_seconds"]  # noqa: Y015
     _WhichOneofArgType__deadline_seconds: _TypeAlias = _typing.Literal["_deadline_seconds", b"_deadline_seconds"]  # noqa: Y015
+    _WhichOneofReturnType__on_time_chance: _TypeAlias = _typing.Literal["on_time_chance"]  # noqa: Y015
+    _WhichOneofArgType__on_time_chance: _TypeAlias = _typing.Literal["_on_time_chance", b"_on_time_chance"]  # noqa: Y015
     _WhichOneofReturnType__truth_value: _TypeAlias = _typing.Literal["truth_value"]  # noqa: Y015
     _WhichOneofArgType__truth_value: _TypeAlias = _typing.Literal["_truth_value", b"_truth_value"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__deadline_seconds) -> _WhichOneofReturnType__deadline_seconds | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__on_time_chance) -> _WhichOneofReturnType__on_time_chance | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__truth_value) -> _WhichOneofReturnType__truth_value | None: ...
 

@@ -154,6 +154,10 @@ class Road(_message.Message):
     WALK_FIELD_NUMBER: _builtins.int
     BRIDGE_FIELD_NUMBER: _builtins.int
     TUNNEL_FIELD_NUMBER: _builtins.int
+    ACCESS_ONLY_FIELD_NUMBER: _builtins.int
+    MAX_HEIGHT_METERS_FIELD_NUMBER: _builtins.int
+    MAX_WIDTH_METERS_FIELD_NUMBER: _builtins.int
+    MAX_WEIGHT_TONNES_FIELD_NUMBER: _builtins.int
     link_id: _builtins.str
     street_name: _builtins.str
     road_class: _builtins.str
@@ -166,6 +170,12 @@ class Road(_message.Message):
     walk: _builtins.bool
     bridge: _builtins.bool
     tunnel: _builtins.bool
+    access_only: _builtins.bool
+    """Engines drive it only to start or end a run, as they do a private road or a pedestrian street."""
+    max_height_meters: _builtins.float
+    """Each is absent where the map gives none."""
+    max_width_meters: _builtins.float
+    max_weight_tonnes: _builtins.float
     def __init__(
         self,
         *,
@@ -178,11 +188,26 @@ class Road(_message.Message):
         walk: _builtins.bool = ...,
         bridge: _builtins.bool = ...,
         tunnel: _builtins.bool = ...,
+        access_only: _builtins.bool = ...,
+        max_height_meters: _builtins.float | None = ...,
+        max_width_meters: _builtins.float | None = ...,
+        max_weight_tonnes: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_height_meters", b"_max_height_meters", "_max_weight_tonnes", b"_max_weight_tonnes", "_max_width_meters", b"_max_width_meters", "max_height_meters", b"max_height_meters", "max_weight_tonnes", b"max_weight_tonnes", "max_width_meters", b"max_width_meters"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bridge", b"bridge", "drive_backward", b"drive_backward", "drive_forward", b"drive_forward", "encoded_polyline", b"encoded_polyline", "link_id", b"link_id", "road_class", b"road_class", "street_name", b"street_name", "tunnel", b"tunnel", "walk", b"walk"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_height_meters", b"_max_height_meters", "_max_weight_tonnes", b"_max_weight_tonnes", "_max_width_meters", b"_max_width_meters", "access_only", b"access_only", "bridge", b"bridge", "drive_backward", b"drive_backward", "drive_forward", b"drive_forward", "encoded_polyline", b"encoded_polyline", "link_id", b"link_id", "max_height_meters", b"max_height_meters", "max_weight_tonnes", b"max_weight_tonnes", "max_width_meters", b"max_width_meters", "road_class", b"road_class", "street_name", b"street_name", "tunnel", b"tunnel", "walk", b"walk"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__max_height_meters: _TypeAlias = _typing.Literal["max_height_meters"]  # noqa: Y015
+    _WhichOneofArgType__max_height_meters: _TypeAlias = _typing.Literal["_max_height_meters", b"_max_height_meters"]  # noqa: Y015
+    _WhichOneofReturnType__max_weight_tonnes: _TypeAlias = _typing.Literal["max_weight_tonnes"]  # noqa: Y015
+    _WhichOneofArgType__max_weight_tonnes: _TypeAlias = _typing.Literal["_max_weight_tonnes", b"_max_weight_tonnes"]  # noqa: Y015
+    _WhichOneofReturnType__max_width_meters: _TypeAlias = _typing.Literal["max_width_meters"]  # noqa: Y015
+    _WhichOneofArgType__max_width_meters: _TypeAlias = _typing.Literal["_max_width_meters", b"_max_width_meters"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_height_meters) -> _WhichOneofReturnType__max_height_meters | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_weight_tonnes) -> _WhichOneofReturnType__max_weight_tonnes | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_width_meters) -> _WhichOneofReturnType__max_width_meters | None: ...
 
 Global___Road: _TypeAlias = Road  # noqa: Y015

@@ -183,7 +183,7 @@ class SiteSheltersRequest(_message.Message):
 
     @_builtins.property
     def exits(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.LatLng]:
-        """Empty takes the places where main roads end. At most 1,000."""
+        """Empty takes the places where the map cuts off a main road. At most 1,000."""
 
     @_builtins.property
     def exports(self) -> _containers.RepeatedScalarFieldContainer[Global___SitingFileFormat.ValueType]:
@@ -341,6 +341,7 @@ class SitedShelter(_message.Message):
     COST_FIELD_NUMBER: _builtins.int
     EXCLUSION_FIELD_NUMBER: _builtins.int
     IN_CUT_FIELD_NUMBER: _builtins.int
+    DRIVE_METERS_FIELD_NUMBER: _builtins.int
     shelter_id: _builtins.str
     display_name: _builtins.str
     chosen: _builtins.bool
@@ -354,6 +355,8 @@ class SitedShelter(_message.Message):
     """Why it could not be chosen. Empty if it could."""
     in_cut: _builtins.bool
     """It is full, and part of the cut that leaves people over."""
+    drive_meters: _builtins.float
+    """The shortest drive from the area's homes, on average over a sample of them. Absent if there is none."""
     @_builtins.property
     def location(self) -> _common_pb2.LatLng: ...
     def __init__(
@@ -368,12 +371,15 @@ class SitedShelter(_message.Message):
         cost: _builtins.float = ...,
         exclusion: _builtins.str = ...,
         in_cut: _builtins.bool = ...,
+        drive_meters: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["location", b"location"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_drive_meters", b"_drive_meters", "drive_meters", b"drive_meters", "location", b"location"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["chosen", b"chosen", "cost", b"cost", "display_name", b"display_name", "exclusion", b"exclusion", "free_places", b"free_places", "in_cut", b"in_cut", "location", b"location", "people", b"people", "shelter_id", b"shelter_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_drive_meters", b"_drive_meters", "chosen", b"chosen", "cost", b"cost", "display_name", b"display_name", "drive_meters", b"drive_meters", "exclusion", b"exclusion", "free_places", b"free_places", "in_cut", b"in_cut", "location", b"location", "people", b"people", "shelter_id", b"shelter_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__drive_meters: _TypeAlias = _typing.Literal["drive_meters"]  # noqa: Y015
+    _WhichOneofArgType__drive_meters: _TypeAlias = _typing.Literal["_drive_meters", b"_drive_meters"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__drive_meters) -> _WhichOneofReturnType__drive_meters | None: ...
 
 Global___SitedShelter: _TypeAlias = SitedShelter  # noqa: Y015
 
@@ -384,8 +390,11 @@ class RegionExit(_message.Message):
     LOCATION_FIELD_NUMBER: _builtins.int
     STREET_NAME_FIELD_NUMBER: _builtins.int
     PEOPLE_FIELD_NUMBER: _builtins.int
+    ASSUMED_FIELD_NUMBER: _builtins.int
     street_name: _builtins.str
     people: _builtins.int
+    assumed: _builtins.bool
+    """The region does not record where its map was cut, so this dead end at the rim is a guess."""
     @_builtins.property
     def location(self) -> _common_pb2.LatLng: ...
     def __init__(
@@ -394,10 +403,11 @@ class RegionExit(_message.Message):
         location: _common_pb2.LatLng | None = ...,
         street_name: _builtins.str = ...,
         people: _builtins.int = ...,
+        assumed: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["location", b"location"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["location", b"location", "people", b"people", "street_name", b"street_name"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assumed", b"assumed", "location", b"location", "people", b"people", "street_name", b"street_name"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -553,6 +563,9 @@ class SiteRefugesRequest(_message.Message):
     METHOD_FIELD_NUMBER: _builtins.int
     EXPORTS_FIELD_NUMBER: _builtins.int
     WHAT_IF_FIELD_NUMBER: _builtins.int
+    MINIMIZE_OVERTAKEN_FIELD_NUMBER: _builtins.int
+    WALKING_SPEED_METERS_PER_SECOND_FIELD_NUMBER: _builtins.int
+    DELAY_SECONDS_FIELD_NUMBER: _builtins.int
     new_refuge_count: _builtins.int
     """Besides the open shelters. Zero assesses things as they are; at most 1,000."""
     towards_high_ground: _builtins.bool
@@ -579,6 +592,13 @@ class SiteRefugesRequest(_message.Message):
     """Zero means 10 s; at most 3,600. Drawing files takes further time."""
     seed: _builtins.int
     method: _refuges_pb2.RefugeMethod.ValueType
+    minimize_overtaken: _builtins.bool
+    """Minimise the people whom the forecast hazards overtake, with no queues and no chance of blockage. A new
+    refuge is taken to stand above the hazard. It needs a hazard with a forecast, live or in `what_if`.
+    """
+    walking_speed_meters_per_second: _builtins.float
+    """For minimize_overtaken. Absent takes the forecast's."""
+    delay_seconds: _builtins.float
     @_builtins.property
     def area(self) -> _common_pb2.Area:
         """Whose lives are at risk, such as an inundation zone. Refuges may lie inside. Absent means everyone."""
@@ -627,14 +647,26 @@ class SiteRefugesRequest(_message.Message):
         method: _refuges_pb2.RefugeMethod.ValueType = ...,
         exports: _abc.Iterable[Global___SitingFileFormat.ValueType] | None = ...,
         what_if: _abc.Iterable[_events_pb2.Event] | None = ...,
+        minimize_overtaken: _builtins.bool = ...,
+        walking_speed_meters_per_second: _builtins.float | None = ...,
+        delay_seconds: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_detour_meters", b"_detour_meters", "area", b"area", "detour_meters", b"detour_meters", "high_ground", b"high_ground"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_delay_seconds", b"_delay_seconds", "_detour_meters", b"_detour_meters", "_walking_speed_meters_per_second", b"_walking_speed_meters_per_second", "area", b"area", "delay_seconds", b"delay_seconds", "detour_meters", b"detour_meters", "high_ground", b"high_ground", "walking_speed_meters_per_second", b"walking_speed_meters_per_second"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_detour_meters", b"_detour_meters", "area", b"area", "blockade_by_link_id", b"blockade_by_link_id", "candidate_spacing_meters", b"candidate_spacing_meters", "detour_meters", b"detour_meters", "exports", b"exports", "high_ground", b"high_ground", "high_ground_points", b"high_ground_points", "ignore_existing", b"ignore_existing", "junction_capacity", b"junction_capacity", "max_walk_seconds", b"max_walk_seconds", "method", b"method", "minimize_distance", b"minimize_distance", "new_refuge_count", b"new_refuge_count", "omit_gain_curve", b"omit_gain_curve", "seed", b"seed", "time_limit_seconds", b"time_limit_seconds", "towards_high_ground", b"towards_high_ground", "use_assumed_capacities", b"use_assumed_capacities", "what_if", b"what_if"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_delay_seconds", b"_delay_seconds", "_detour_meters", b"_detour_meters", "_walking_speed_meters_per_second", b"_walking_speed_meters_per_second", "area", b"area", "blockade_by_link_id", b"blockade_by_link_id", "candidate_spacing_meters", b"candidate_spacing_meters", "delay_seconds", b"delay_seconds", "detour_meters", b"detour_meters", "exports", b"exports", "high_ground", b"high_ground", "high_ground_points", b"high_ground_points", "ignore_existing", b"ignore_existing", "junction_capacity", b"junction_capacity", "max_walk_seconds", b"max_walk_seconds", "method", b"method", "minimize_distance", b"minimize_distance", "minimize_overtaken", b"minimize_overtaken", "new_refuge_count", b"new_refuge_count", "omit_gain_curve", b"omit_gain_curve", "seed", b"seed", "time_limit_seconds", b"time_limit_seconds", "towards_high_ground", b"towards_high_ground", "use_assumed_capacities", b"use_assumed_capacities", "walking_speed_meters_per_second", b"walking_speed_meters_per_second", "what_if", b"what_if"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__delay_seconds: _TypeAlias = _typing.Literal["delay_seconds"]  # noqa: Y015
+    _WhichOneofArgType__delay_seconds: _TypeAlias = _typing.Literal["_delay_seconds", b"_delay_seconds"]  # noqa: Y015
     _WhichOneofReturnType__detour_meters: _TypeAlias = _typing.Literal["detour_meters"]  # noqa: Y015
     _WhichOneofArgType__detour_meters: _TypeAlias = _typing.Literal["_detour_meters", b"_detour_meters"]  # noqa: Y015
+    _WhichOneofReturnType__walking_speed_meters_per_second: _TypeAlias = _typing.Literal["walking_speed_meters_per_second"]  # noqa: Y015
+    _WhichOneofArgType__walking_speed_meters_per_second: _TypeAlias = _typing.Literal["_walking_speed_meters_per_second", b"_walking_speed_meters_per_second"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__delay_seconds) -> _WhichOneofReturnType__delay_seconds | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__detour_meters) -> _WhichOneofReturnType__detour_meters | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__walking_speed_meters_per_second) -> _WhichOneofReturnType__walking_speed_meters_per_second | None: ...
 
 Global___SiteRefugesRequest: _TypeAlias = SiteRefugesRequest  # noqa: Y015
 
@@ -691,6 +723,8 @@ class RefugeSitingPlan(_message.Message):
     EXPLANATION_FIELD_NUMBER: _builtins.int
     NOTES_FIELD_NUMBER: _builtins.int
     SOLVE_SECONDS_FIELD_NUMBER: _builtins.int
+    OVERTAKEN_PEOPLE_FIELD_NUMBER: _builtins.int
+    BASELINE_OVERTAKEN_PEOPLE_FIELD_NUMBER: _builtins.int
     status: _siting_status_pb2.SitingStatus.ValueType
     """As in SolveRefugesResponse, among the people who are not cut off."""
     objective: _builtins.float
@@ -704,6 +738,12 @@ class RefugeSitingPlan(_message.Message):
     """People with no open way to any site at all."""
     explanation: _builtins.str
     solve_seconds: _builtins.float
+    overtaken_people: _builtins.float
+    """With minimize_overtaken: those who reach no refuge with room in time. It is then also the objective, here
+    and in `gains`, and bounds are lower bounds.
+    """
+    baseline_overtaken_people: _builtins.float
+    """The same, were nothing built."""
     @_builtins.property
     def refuges(self) -> _containers.RepeatedCompositeFieldContainer[Global___SitedRefuge]:
         """The new ones first, by id, and then the existing."""
@@ -744,12 +784,21 @@ class RefugeSitingPlan(_message.Message):
         explanation: _builtins.str = ...,
         notes: _abc.Iterable[_builtins.str] | None = ...,
         solve_seconds: _builtins.float = ...,
+        overtaken_people: _builtins.float | None = ...,
+        baseline_overtaken_people: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_baseline_overtaken_people", b"_baseline_overtaken_people", "_overtaken_people", b"_overtaken_people", "baseline_overtaken_people", b"baseline_overtaken_people", "overtaken_people", b"overtaken_people"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "cut_off_people", b"cut_off_people", "explanation", b"explanation", "gains", b"gains", "gap", b"gap", "notes", b"notes", "objective", b"objective", "people", b"people", "refuges", b"refuges", "roads", b"roads", "solve_seconds", b"solve_seconds", "status", b"status", "unassigned", b"unassigned", "unassigned_people", b"unassigned_people", "walks", b"walks"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_baseline_overtaken_people", b"_baseline_overtaken_people", "_overtaken_people", b"_overtaken_people", "baseline_overtaken_people", b"baseline_overtaken_people", "bound", b"bound", "cut_off_people", b"cut_off_people", "explanation", b"explanation", "gains", b"gains", "gap", b"gap", "notes", b"notes", "objective", b"objective", "overtaken_people", b"overtaken_people", "people", b"people", "refuges", b"refuges", "roads", b"roads", "solve_seconds", b"solve_seconds", "status", b"status", "unassigned", b"unassigned", "unassigned_people", b"unassigned_people", "walks", b"walks"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__baseline_overtaken_people: _TypeAlias = _typing.Literal["baseline_overtaken_people"]  # noqa: Y015
+    _WhichOneofArgType__baseline_overtaken_people: _TypeAlias = _typing.Literal["_baseline_overtaken_people", b"_baseline_overtaken_people"]  # noqa: Y015
+    _WhichOneofReturnType__overtaken_people: _TypeAlias = _typing.Literal["overtaken_people"]  # noqa: Y015
+    _WhichOneofArgType__overtaken_people: _TypeAlias = _typing.Literal["_overtaken_people", b"_overtaken_people"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__baseline_overtaken_people) -> _WhichOneofReturnType__baseline_overtaken_people | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__overtaken_people) -> _WhichOneofReturnType__overtaken_people | None: ...
 
 Global___RefugeSitingPlan: _TypeAlias = RefugeSitingPlan  # noqa: Y015
 

@@ -28,7 +28,7 @@ from muster_client.v1 import events_pb2 as muster_dot_v1_dot_events__pb2
 from muster_client.v1 import picture_pb2 as muster_dot_v1_dot_picture__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15muster/v1/state.proto\x12\tmuster.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16muster/v1/common.proto\x1a\x16muster/v1/events.proto\x1a\x17muster/v1/picture.proto\"r\n\x13RecordEventsRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x0e\n\x06\x61uthor\x18\x02 \x01(\t\x12 \n\x06\x65vents\x18\x03 \x03(\x0b\x32\x10.muster.v1.Event\x12\x15\n\rvalidate_only\x18\x04 \x01(\x08\"~\n\x14RecordEventsResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12\x12\n\nrequest_id\x18\x02 \x01(\t\x12\'\n\x07results\x18\x03 \x03(\x0b\x32\x16.muster.v1.EventResult\"~\n\x11ListEventsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12\x16\n\x0e\x61\x66ter_revision\x18\x03 \x01(\x03\x12\x16\n\x0eskip_positions\x18\x04 \x01(\x08\x12\x12\n\nskip_plans\x18\x05 \x01(\x08\"\x97\x01\n\x12ListEventsResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12$\n\x07\x65ntries\x18\x02 \x03(\x0b\x32\x13.muster.v1.LogEntry\x12\x17\n\x0fnext_page_token\x18\x03 \x01(\t\x12\x17\n\x0foldest_revision\x18\x04 \x01(\x03\"V\n\x0cWatchRequest\x12\x1b\n\x0e\x61\x66ter_revision\x18\x01 \x01(\x03H\x00\x88\x01\x01\x12\x16\n\x0eskip_positions\x18\x02 \x01(\x08\x42\x11\n\x0f_after_revision\"`\n\rWatchResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12$\n\x07\x65ntries\x18\x02 \x03(\x0b\x32\x13.muster.v1.LogEntry\"X\n\x0fGetStateRequest\x12\x15\n\x08revision\x18\x01 \x01(\x03H\x00\x88\x01\x01\x12!\n\x07what_if\x18\x02 \x03(\x0b\x32\x10.muster.v1.EventB\x0b\n\t_revision\"\x99\x03\n\x10GetStateResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12/\n\x0brecord_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12&\n\tincidents\x18\x03 \x03(\x0b\x32\x13.muster.v1.Incident\x12\x1e\n\x05units\x18\x04 \x03(\x0b\x32\x0f.muster.v1.Unit\x12$\n\x08stations\x18\x05 \x03(\x0b\x32\x12.muster.v1.Station\x12\x30\n\x0crestrictions\x18\x06 \x03(\x0b\x32\x1a.muster.v1.RoadRestriction\x12*\n\x07hazards\x18\x07 \x03(\x0b\x32\x19.muster.v1.HazardDeclared\x12$\n\x08shelters\x18\x08 \x03(\x0b\x32\x12.muster.v1.Shelter\x12$\n\x05plans\x18\t \x03(\x0b\x32\x15.muster.v1.PlanStatus\x12\x11\n\tunmatched\x18\n \x03(\t\"z\n\nPlanStatus\x12+\n\tpublished\x18\x01 \x01(\x0b\x32\x18.muster.v1.PlanPublished\x12\x30\n\x0cpublish_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05stale\x18\x03 \x01(\x08\x32\xbc\x02\n\x0cStateService\x12O\n\x0cRecordEvents\x12\x1e.muster.v1.RecordEventsRequest\x1a\x1f.muster.v1.RecordEventsResponse\x12N\n\nListEvents\x12\x1c.muster.v1.ListEventsRequest\x1a\x1d.muster.v1.ListEventsResponse\"\x03\x90\x02\x01\x12\x41\n\x05Watch\x12\x17.muster.v1.WatchRequest\x1a\x18.muster.v1.WatchResponse\"\x03\x90\x02\x01\x30\x01\x12H\n\x08GetState\x12\x1a.muster.v1.GetStateRequest\x1a\x1b.muster.v1.GetStateResponse\"\x03\x90\x02\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15muster/v1/state.proto\x12\tmuster.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16muster/v1/common.proto\x1a\x16muster/v1/events.proto\x1a\x17muster/v1/picture.proto\"\x82\x01\n\x13RecordEventsRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x0e\n\x06\x61uthor\x18\x02 \x01(\t\x12 \n\x06\x65vents\x18\x03 \x03(\x0b\x32\x10.muster.v1.Event\x12\x15\n\rvalidate_only\x18\x04 \x01(\x08\x12\x0e\n\x06intent\x18\x05 \x01(\t\"\x97\x01\n\x14RecordEventsResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12\x12\n\nrequest_id\x18\x02 \x01(\t\x12\'\n\x07results\x18\x03 \x03(\x0b\x32\x16.muster.v1.EventResult\x12\x17\n\x0f\x61\x62ridged_fields\x18\x04 \x03(\t\"\x9a\x01\n\x11ListEventsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12\x16\n\x0e\x61\x66ter_revision\x18\x03 \x01(\x03\x12\x16\n\x0eskip_positions\x18\x04 \x01(\x08\x12\x12\n\nskip_plans\x18\x05 \x01(\x08\x12\x1a\n\x12max_response_bytes\x18\x06 \x01(\x05\"\x97\x01\n\x12ListEventsResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12$\n\x07\x65ntries\x18\x02 \x03(\x0b\x32\x13.muster.v1.LogEntry\x12\x17\n\x0fnext_page_token\x18\x03 \x01(\t\x12\x17\n\x0foldest_revision\x18\x04 \x01(\x03\"V\n\x0cWatchRequest\x12\x1b\n\x0e\x61\x66ter_revision\x18\x01 \x01(\x03H\x00\x88\x01\x01\x12\x16\n\x0eskip_positions\x18\x02 \x01(\x08\x42\x11\n\x0f_after_revision\"`\n\rWatchResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12$\n\x07\x65ntries\x18\x02 \x03(\x0b\x32\x13.muster.v1.LogEntry\"t\n\x0fGetStateRequest\x12\x15\n\x08revision\x18\x01 \x01(\x03H\x00\x88\x01\x01\x12!\n\x07what_if\x18\x02 \x03(\x0b\x32\x10.muster.v1.Event\x12\x1a\n\x12max_response_bytes\x18\x03 \x01(\x05\x42\x0b\n\t_revision\"\xe7\x03\n\x10GetStateResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12/\n\x0brecord_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12&\n\tincidents\x18\x03 \x03(\x0b\x32\x13.muster.v1.Incident\x12\x1e\n\x05units\x18\x04 \x03(\x0b\x32\x0f.muster.v1.Unit\x12$\n\x08stations\x18\x05 \x03(\x0b\x32\x12.muster.v1.Station\x12\x30\n\x0crestrictions\x18\x06 \x03(\x0b\x32\x1a.muster.v1.RoadRestriction\x12*\n\x07hazards\x18\x07 \x03(\x0b\x32\x19.muster.v1.HazardDeclared\x12$\n\x08shelters\x18\x08 \x03(\x0b\x32\x12.muster.v1.Shelter\x12$\n\x05plans\x18\t \x03(\x0b\x32\x15.muster.v1.PlanStatus\x12\x11\n\tunmatched\x18\n \x03(\t\x12\x33\n\x10upcoming_hazards\x18\x0b \x03(\x0b\x32\x19.muster.v1.HazardDeclared\x12\x17\n\x0f\x61\x62ridged_fields\x18\x0c \x03(\t\"z\n\nPlanStatus\x12+\n\tpublished\x18\x01 \x01(\x0b\x32\x18.muster.v1.PlanPublished\x12\x30\n\x0cpublish_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05stale\x18\x03 \x01(\x08\x32\xbc\x02\n\x0cStateService\x12O\n\x0cRecordEvents\x12\x1e.muster.v1.RecordEventsRequest\x1a\x1f.muster.v1.RecordEventsResponse\x12N\n\nListEvents\x12\x1c.muster.v1.ListEventsRequest\x1a\x1d.muster.v1.ListEventsResponse\"\x03\x90\x02\x01\x12\x41\n\x05Watch\x12\x17.muster.v1.WatchRequest\x1a\x18.muster.v1.WatchResponse\"\x03\x90\x02\x01\x30\x01\x12H\n\x08GetState\x12\x1a.muster.v1.GetStateRequest\x1a\x1b.muster.v1.GetStateResponse\"\x03\x90\x02\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -41,24 +41,24 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_STATESERVICE'].methods_by_name['Watch']._serialized_options = b'\220\002\001'
   _globals['_STATESERVICE'].methods_by_name['GetState']._loaded_options = None
   _globals['_STATESERVICE'].methods_by_name['GetState']._serialized_options = b'\220\002\001'
-  _globals['_RECORDEVENTSREQUEST']._serialized_start=142
-  _globals['_RECORDEVENTSREQUEST']._serialized_end=256
-  _globals['_RECORDEVENTSRESPONSE']._serialized_start=258
-  _globals['_RECORDEVENTSRESPONSE']._serialized_end=384
-  _globals['_LISTEVENTSREQUEST']._serialized_start=386
-  _globals['_LISTEVENTSREQUEST']._serialized_end=512
-  _globals['_LISTEVENTSRESPONSE']._serialized_start=515
-  _globals['_LISTEVENTSRESPONSE']._serialized_end=666
-  _globals['_WATCHREQUEST']._serialized_start=668
-  _globals['_WATCHREQUEST']._serialized_end=754
-  _globals['_WATCHRESPONSE']._serialized_start=756
-  _globals['_WATCHRESPONSE']._serialized_end=852
-  _globals['_GETSTATEREQUEST']._serialized_start=854
-  _globals['_GETSTATEREQUEST']._serialized_end=942
-  _globals['_GETSTATERESPONSE']._serialized_start=945
-  _globals['_GETSTATERESPONSE']._serialized_end=1354
-  _globals['_PLANSTATUS']._serialized_start=1356
-  _globals['_PLANSTATUS']._serialized_end=1478
-  _globals['_STATESERVICE']._serialized_start=1481
-  _globals['_STATESERVICE']._serialized_end=1797
+  _globals['_RECORDEVENTSREQUEST']._serialized_start=143
+  _globals['_RECORDEVENTSREQUEST']._serialized_end=273
+  _globals['_RECORDEVENTSRESPONSE']._serialized_start=276
+  _globals['_RECORDEVENTSRESPONSE']._serialized_end=427
+  _globals['_LISTEVENTSREQUEST']._serialized_start=430
+  _globals['_LISTEVENTSREQUEST']._serialized_end=584
+  _globals['_LISTEVENTSRESPONSE']._serialized_start=587
+  _globals['_LISTEVENTSRESPONSE']._serialized_end=738
+  _globals['_WATCHREQUEST']._serialized_start=740
+  _globals['_WATCHREQUEST']._serialized_end=826
+  _globals['_WATCHRESPONSE']._serialized_start=828
+  _globals['_WATCHRESPONSE']._serialized_end=924
+  _globals['_GETSTATEREQUEST']._serialized_start=926
+  _globals['_GETSTATEREQUEST']._serialized_end=1042
+  _globals['_GETSTATERESPONSE']._serialized_start=1045
+  _globals['_GETSTATERESPONSE']._serialized_end=1532
+  _globals['_PLANSTATUS']._serialized_start=1534
+  _globals['_PLANSTATUS']._serialized_end=1656
+  _globals['_STATESERVICE']._serialized_start=1659
+  _globals['_STATESERVICE']._serialized_end=1975
 # @@protoc_insertion_point(module_scope)

@@ -30,6 +30,7 @@ class RecordEventsRequest(_message.Message):
     AUTHOR_FIELD_NUMBER: _builtins.int
     EVENTS_FIELD_NUMBER: _builtins.int
     VALIDATE_ONLY_FIELD_NUMBER: _builtins.int
+    INTENT_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Unique to this write. Repeating it, with the same events, gives the first answer and has no further
     effect; with other events it gives ALREADY_EXISTS. Empty has one made, and a retry is then unsafe.
@@ -38,6 +39,12 @@ class RecordEventsRequest(_message.Message):
     """Who made the decision, for the record."""
     validate_only: _builtins.bool
     """Give the results, and record nothing."""
+    intent: _builtins.str
+    """For a caller whose events depend on the time or on what it has read: any text that says what was asked
+    for, such as "close Mill Road for 6h". A repeat of the request_id with the same intent gives the first
+    answer, whatever its events. With no events, it gives the first answer or NOT_FOUND. At most 2,000
+    characters.
+    """
     @_builtins.property
     def events(self) -> _containers.RepeatedCompositeFieldContainer[_events_pb2.Event]:
         """From 1 to 1,000."""
@@ -49,10 +56,11 @@ class RecordEventsRequest(_message.Message):
         author: _builtins.str = ...,
         events: _abc.Iterable[_events_pb2.Event] | None = ...,
         validate_only: _builtins.bool = ...,
+        intent: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["author", b"author", "events", b"events", "request_id", b"request_id", "validate_only", b"validate_only"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["author", b"author", "events", b"events", "intent", b"intent", "request_id", b"request_id", "validate_only", b"validate_only"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -65,6 +73,7 @@ class RecordEventsResponse(_message.Message):
     HEADER_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     RESULTS_FIELD_NUMBER: _builtins.int
+    ABRIDGED_FIELDS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     @_builtins.property
     def header(self) -> _common_pb2.ResponseHeader:
@@ -74,16 +83,21 @@ class RecordEventsResponse(_message.Message):
     def results(self) -> _containers.RepeatedCompositeFieldContainer[_events_pb2.EventResult]:
         """One for each event."""
 
+    @_builtins.property
+    def abridged_fields(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """As in LogEntry."""
+
     def __init__(
         self,
         *,
         header: _common_pb2.ResponseHeader | None = ...,
         request_id: _builtins.str = ...,
         results: _abc.Iterable[_events_pb2.EventResult] | None = ...,
+        abridged_fields: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["header", b"header"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["header", b"header", "request_id", b"request_id", "results", b"results"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["abridged_fields", b"abridged_fields", "header", b"header", "request_id", b"request_id", "results", b"results"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -98,6 +112,7 @@ class ListEventsRequest(_message.Message):
     AFTER_REVISION_FIELD_NUMBER: _builtins.int
     SKIP_POSITIONS_FIELD_NUMBER: _builtins.int
     SKIP_PLANS_FIELD_NUMBER: _builtins.int
+    MAX_RESPONSE_BYTES_FIELD_NUMBER: _builtins.int
     page_size: _builtins.int
     """0 means 100. At most 1,000; a page of large entries may be shorter."""
     page_token: _builtins.str
@@ -107,6 +122,8 @@ class ListEventsRequest(_message.Message):
     """Leave out entries that hold only positions."""
     skip_plans: _builtins.bool
     """Leave out published plans."""
+    max_response_bytes: _builtins.int
+    """0 means 4,000,000, which any gRPC client receives. More is for a client that has raised its limit."""
     def __init__(
         self,
         *,
@@ -115,10 +132,11 @@ class ListEventsRequest(_message.Message):
         after_revision: _builtins.int = ...,
         skip_positions: _builtins.bool = ...,
         skip_plans: _builtins.bool = ...,
+        max_response_bytes: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_revision", b"after_revision", "page_size", b"page_size", "page_token", b"page_token", "skip_plans", b"skip_plans", "skip_positions", b"skip_positions"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_revision", b"after_revision", "max_response_bytes", b"max_response_bytes", "page_size", b"page_size", "page_token", b"page_token", "skip_plans", b"skip_plans", "skip_positions", b"skip_positions"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -220,8 +238,11 @@ class GetStateRequest(_message.Message):
 
     REVISION_FIELD_NUMBER: _builtins.int
     WHAT_IF_FIELD_NUMBER: _builtins.int
+    MAX_RESPONSE_BYTES_FIELD_NUMBER: _builtins.int
     revision: _builtins.int
     """Absent means the latest. One that is not retained gives OUT_OF_RANGE."""
+    max_response_bytes: _builtins.int
+    """0 means 4,000,000, which any gRPC client receives. More is for a client that has raised its limit."""
     @_builtins.property
     def what_if(self) -> _containers.RepeatedCompositeFieldContainer[_events_pb2.Event]:
         """Answer as if these had happened too."""
@@ -231,10 +252,11 @@ class GetStateRequest(_message.Message):
         *,
         revision: _builtins.int | None = ...,
         what_if: _abc.Iterable[_events_pb2.Event] | None = ...,
+        max_response_bytes: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "revision", b"revision"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "revision", b"revision", "what_if", b"what_if"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "max_response_bytes", b"max_response_bytes", "revision", b"revision", "what_if", b"what_if"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__revision: _TypeAlias = _typing.Literal["revision"]  # noqa: Y015
     _WhichOneofArgType__revision: _TypeAlias = _typing.Literal["_revision", b"_revision"]  # noqa: Y015
@@ -256,6 +278,8 @@ class GetStateResponse(_message.Message):
     SHELTERS_FIELD_NUMBER: _builtins.int
     PLANS_FIELD_NUMBER: _builtins.int
     UNMATCHED_FIELD_NUMBER: _builtins.int
+    UPCOMING_HAZARDS_FIELD_NUMBER: _builtins.int
+    ABRIDGED_FIELDS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def header(self) -> _common_pb2.ResponseHeader: ...
     @_builtins.property
@@ -282,6 +306,14 @@ class GetStateResponse(_message.Message):
     def unmatched(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What the log refers to and this import of the region lacks."""
 
+    @_builtins.property
+    def upcoming_hazards(self) -> _containers.RepeatedCompositeFieldContainer[_events_pb2.HazardDeclared]:
+        """Those whose start_time lies ahead. They have no effect yet."""
+
+    @_builtins.property
+    def abridged_fields(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Fields that were shortened or left out to keep within max_response_bytes, such as "restrictions.stretches"."""
+
     def __init__(
         self,
         *,
@@ -295,10 +327,12 @@ class GetStateResponse(_message.Message):
         shelters: _abc.Iterable[_picture_pb2.Shelter] | None = ...,
         plans: _abc.Iterable[Global___PlanStatus] | None = ...,
         unmatched: _abc.Iterable[_builtins.str] | None = ...,
+        upcoming_hazards: _abc.Iterable[_events_pb2.HazardDeclared] | None = ...,
+        abridged_fields: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["header", b"header", "record_time", b"record_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["hazards", b"hazards", "header", b"header", "incidents", b"incidents", "plans", b"plans", "record_time", b"record_time", "restrictions", b"restrictions", "shelters", b"shelters", "stations", b"stations", "units", b"units", "unmatched", b"unmatched"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["abridged_fields", b"abridged_fields", "hazards", b"hazards", "header", b"header", "incidents", b"incidents", "plans", b"plans", "record_time", b"record_time", "restrictions", b"restrictions", "shelters", b"shelters", "stations", b"stations", "units", b"units", "unmatched", b"unmatched", "upcoming_hazards", b"upcoming_hazards"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
