@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from muster.network.frontier import Wanted, efficient_routes
-from muster.network.graph import Stubs, build_graph
+from muster.network.efficient_routes import Wanted, efficient_routes
+from muster.network.graph import PartLinks, build_graph
 
 BLENDS = np.linspace(0, 1, 41)
 intervals = st.tuples(st.integers(0, 30), st.integers(0, 40)).map(lambda pair: (pair[0], sum(pair)))
@@ -14,7 +14,7 @@ arc_lists = st.lists(st.tuples(st.integers(0, 6), st.integers(0, 6), intervals),
 
 def at_nodes(nodes):
     count = len(nodes)
-    return Stubs(
+    return PartLinks(
         np.arange(count, dtype=np.int32), np.array(nodes, np.int32), np.zeros((count, 2)), np.zeros(count)
     )
 

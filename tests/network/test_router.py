@@ -29,8 +29,8 @@ W--X--Y
 
 def drive(town, origin, destination, restrictions=(), heading=np.nan):
     network = town.network()
-    start = network.snap_origins(np.array(origin), np.array([heading], float))
-    return network.driving(restrictions).route(start, network.snap_destinations(np.array(destination)))
+    start = network.snap_units(np.array(origin), np.array([heading], float))
+    return network.driving(restrictions).route(start, network.snap_nearest(np.array(destination), DRIVE))
 
 
 def closed(town, *link_ids):
@@ -38,15 +38,20 @@ def closed(town, *link_ids):
 
 
 def box(town, west, east):
-    (_, low), (latitude, high) = west, east
-    return within_area(town.roads, shapely.box(low, latitude - 1e-4, high, latitude + 1e-4))
+    _, west_longitude = west
+    latitude, east_longitude = east
+    return within_area(
+        town.roads, shapely.box(west_longitude, latitude - 1e-4, east_longitude, latitude + 1e-4)
+    )
 
 
-def test_metres_downstream_on_a_one_way_street_is_near_and_upstream_is_round_the_block():
+def test_an_engine_backs_a_few_metres_up_a_one_way_street_but_farther_is_round_the_block():
     town = Town(BLOCK)
     assert drive(town, town.at("AB", 0.5), town.at("AB", 0.51))[0].length_meters == pytest.approx(5, rel=1e-3)
-    route, _ = drive(town, town.at("AB", 0.51), town.at("AB", 0.5))
-    assert (lanes(route), route.length_meters) == ("AB BD CD AC AB", pytest.approx(1395, rel=1e-3))
+    route, seconds = drive(town, town.at("AB", 0.56), town.at("AB", 0.5))
+    assert (route.length_meters, seconds) == pytest.approx((30, 30), rel=1e-3)
+    route, _ = drive(town, town.at("AB", 0.62), town.at("AB", 0.5))
+    assert (lanes(route), route.length_meters) == ("AB BD CD AC AB", pytest.approx(1340, rel=1e-3))
 
 
 def test_a_junction_at_the_end_of_a_one_way_street_is_reached_from_any_arm():
@@ -108,10 +113,10 @@ def test_an_incident_on_a_closed_road_is_approached_and_may_need_a_walk():
 
 def test_an_incident_deep_in_a_closed_area_is_approached_but_not_over_its_bridge():
     town = Town("S--A--B--C==D--F")
-    flood = [box(town, town.at("SA"), town.at("DF", 0.9))]
-    assert drive(town, town.at("S"), town.at("BC"), flood)[0].closed_meters == pytest.approx(600)
-    assert drive(town, town.at("S"), town.at("DF"), flood) is None
-    assert drive(town, town.at("S"), town.at("D"), flood) is None
+    area = [box(town, town.at("SA"), town.at("DF", 0.9))]
+    assert drive(town, town.at("S"), town.at("BC"), area)[0].closed_meters == pytest.approx(600)
+    assert drive(town, town.at("S"), town.at("DF"), area) is None
+    assert drive(town, town.at("S"), town.at("D"), area) is None
 
 
 def test_entering_the_closure_at_an_incident_opens_no_other():
@@ -123,16 +128,15 @@ def test_entering_the_closure_at_an_incident_opens_no_other():
 def test_a_unit_on_a_closed_link_leaves_by_the_nearer_end_only():
     town = Town("S--A=========B--F")
     assert drive(town, town.at("AB", 0.1), town.at("F"), [closed(town, "AB")]) is None
-    assert drive(town, town.at("AB", 0.1), town.at("S"), [closed(town, "AB")])[
-        0
-    ].closed_meters == pytest.approx(100)
+    route, _ = drive(town, town.at("AB", 0.1), town.at("S"), [closed(town, "AB")])
+    assert route.closed_meters == pytest.approx(100)
 
 
 def test_an_area_closes_only_the_stretch_inside_it():
     town = Town("A---------B--C")
-    flood = box(town, town.at("AB", 0.2), town.at("AB", 0.6))
-    assert [town.roads.link_id(link) for link in flood.links] == ["AB"]
-    assert (flood.start[0], flood.end[0]) == pytest.approx((0.2, 0.6))
+    area = box(town, town.at("AB", 0.2), town.at("AB", 0.6))
+    assert [town.roads.link_id(link) for link in area.links] == ["AB"]
+    assert (area.start[0], area.end[0]) == pytest.approx((0.2, 0.6))
     assert len(box(town, town.at("C", east=50), town.at("C", east=90)).links) == 0
 
 
@@ -171,7 +175,7 @@ def test_tables_and_routes_agree_with_networkx_on_the_demo_town():
     lengths = [nx.single_source_dijkstra_path_length(graph, f"p{i}") for i in range(25)]
     expected = np.array([[row.get(f"p{j}", np.inf) for j in range(25)] for row in lengths])
 
-    router = network.driving([whole_links(shut.tolist())])
+    router = network.driving([whole_links(shut.tolist())], seconds)  # with its own costs, it never backs up
     assert router.table(places, places) == pytest.approx(expected)
     assert router.table(places, places.take([3])) == pytest.approx(expected[:, [3]])
     assert router.table(places, places, limit=200) == pytest.approx(

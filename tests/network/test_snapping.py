@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import shapely
 
-from muster.errors import InputError
+from muster.base.errors import InputError
 from muster.network.geometry import Plane
 from muster.network.network import RoadNetwork
 from muster.network.roads import DRIVE
@@ -35,7 +35,8 @@ def test_an_island_with_its_own_station_keeps_its_own_roads():
 
 def test_the_end_of_a_one_way_road_cut_by_the_edge_is_a_destination_but_no_origin():
     town = Town("A-------B>C", meters=30)
-    network, point = town.network(), np.array(town.at("BC"))
+    network = town.network()
+    point = np.array(town.at("BC"))
     assert town.roads.link_id(network.snap_destinations(point).link[0]) == "BC"
     assert town.roads.link_id(network.snap_origins(point).link[0]) == "AB"
 
@@ -43,7 +44,7 @@ def test_the_end_of_a_one_way_road_cut_by_the_edge_is_a_destination_but_no_origi
 @pytest.mark.parametrize(("heading", "link", "facing"), [(90, "AB", 1), (265, "CD", -1), (np.nan, "AB", 0)])
 def test_a_moving_unit_takes_the_carriageway_of_its_heading(heading, link, facing):
     town = Town("A>>>>>>>>>>>>B\n|            |\nC<<<<<<<<<<<<D", meters=10)
-    place = town.network().snap_origins(np.array(town.at("AB", north=-4)), np.array([heading], float))
+    place = town.network().snap_units(np.array(town.at("AB", north=-4)), np.array([heading], float))
     assert (town.roads.link_id(place.link[0]), place.facing[0]) == (link, facing)
 
 

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from muster.arrays import Floats, Indices
-from muster.compiled import kernel, wide
-from muster.network.graph import DIRECT, Graph, Stubs
-from muster.network.sweep import TIE_SECONDS, Swept, sweep
+from muster.base.arrays import Floats, Indices
+from muster.base.kernels import kernel, wide
+from muster.network.graph import DIRECT, Graph, PartLinks
+from muster.network.nearest_origins import TIE_SECONDS, NearestOrigins, find_nearest_origins
 
 # A hair of overestimate sends A* straight through a grid's equal routes. The error is below TIE_SECONDS.
 _EAGER = 1 + 1e-12
@@ -39,66 +39,104 @@ class Frontier(NamedTuple):
 
     origin: Indices
     cost: Floats  # rows of (min, max), without the lead
-    exit_stub: Indices
-    entry_stub: Indices  # -1 after a DIRECT exit
+    exit_part: Indices
+    entry_part: Indices  # -1 after a DIRECT exit
     arc_start: Indices  # route i runs along arcs[arc_start[i] : arc_start[i + 1]]
     arcs: Indices
 
 
 def efficient_routes(
-    graph: Graph, arc_cost: Floats, exits: Stubs, entries: Stubs, wanted: Wanted
+    graph: Graph, arc_cost: Floats, exits: PartLinks, entries: PartLinks, wanted: Wanted
 ) -> Frontier:
-    """Routes from the places of `exits` to the one place of `entries`. `arc_cost` has a row per bound."""
+    """The routes that are best for some deadline, from the origins that matter to one destination.
+
+    Args:
+        graph: The roads.
+        arc_cost: By bound (min, then max) and arc. Infinite where an arc is closed.
+        exits: How the origins join the graph.
+        entries: How the one destination is reached from the graph.
+        wanted: Which origins matter, and so when the search may stop.
+    """
     return Frontier(*_frontier(graph, arc_cost, exits, entries, wanted))
 
 
-# A route while it is being weighed: min, max, exit stub, entry stub, and its range in the list of arcs.
-_Found = tuple[float, float, int, int, int, int]
+class _FoundRoute(NamedTuple):
+    """A route while it is being weighed. Its arcs are `arcs[arcs_begin:arcs_end]` of a list that all share."""
+
+    min_cost: float
+    max_cost: float
+    exit_part: int
+    entry_part: int
+    arcs_begin: int
+    arcs_end: int
+
+
+class _Trips(NamedTuple):
+    """The graph, with both ends of the trips that are sought on it."""
+
+    graph: Graph
+    arc_cost: Floats
+    exits: PartLinks
+    entries: PartLinks
+
+
+class _BlendSearch(NamedTuple):
+    """What every A* search shares: the two backward searches that guide it, and its working arrays."""
+
+    quickest: NearestOrigins
+    surest: NearestOrigins
+    cost_so_far: Floats  # by node; infinite between searches
+    came_by: Indices  # by node, an arc, or -1 - the exit part-link
+
+
+# In the kernels below, `[x][:0]` is an empty list whose type Numba can tell from x.
 
 
 @kernel
-def _follow(
-    graph: Graph, arc_cost: Floats, exits: Stubs, entries: Stubs, swept: Swept, origin: int, arcs: list[int]
-) -> _Found:
-    """The route by which a sweep found an origin."""
-    stub, entry, begin = wide(swept.exit_stub[origin]), -1, len(arcs)
-    low, high = exits.cost[stub, 0], exits.cost[stub, 1]
-    if exits.node[stub] != DIRECT:
-        arc = swept.by_arc[exits.node[stub]]
+def _follow(trips: _Trips, nearest: NearestOrigins, origin: int, arcs: list[int]) -> _FoundRoute:
+    """The route by which a backward search found an origin. Its arcs are appended to `arcs`."""
+    graph, arc_cost, exits, entries = trips
+    part = wide(nearest.exit_part[origin])
+    entry = -1
+    begin = len(arcs)
+    min_cost = exits.cost[part, 0]
+    max_cost = exits.cost[part, 1]
+    if exits.node[part] != DIRECT:
+        arc = nearest.by_arc[exits.node[part]]
         while arc >= 0:
             arcs.append(arc)
-            low, high = low + arc_cost[0, arc], high + arc_cost[1, arc]
-            arc = swept.by_arc[graph.head[arc]]
+            min_cost += arc_cost[0, arc]
+            max_cost += arc_cost[1, arc]
+            arc = nearest.by_arc[graph.head[arc]]
         entry = -1 - arc
-        low, high = low + entries.cost[entry, 0], high + entries.cost[entry, 1]
-    return low, high, stub, entry, begin, len(arcs)
+        min_cost += entries.cost[entry, 0]
+        max_cost += entries.cost[entry, 1]
+    return _FoundRoute(min_cost, max_cost, part, entry, begin, len(arcs))
 
 
 @kernel
-def _best_at(
-    graph: Graph,
-    arc_cost: Floats,
-    exits: Stubs,
-    entries: Stubs,
-    quickest: Swept,
-    surest: Swept,
-    origin: int,
-    alpha: float,
-    so_far: Floats,
-    came_by: Indices,
-    arcs: list[int],
-) -> _Found:
-    """A* from one origin at one blend. `so_far` is infinite between searches."""
-    beta, best, best_exit, best_entry = 1 - alpha, np.inf, -1, -1
-    touched, heap = [0][:0], [(0.0, 0)][:0]
-    for stub in range(np.searchsorted(exits.place, origin), len(exits.node)):
-        if exits.place[stub] != origin:
+def _best_at(trips: _Trips, search: _BlendSearch, origin: int, alpha: float, arcs: list[int]) -> _FoundRoute:
+    """A* from one origin, for the least (1 - α)·min + α·max. The route's arcs are appended to `arcs`."""
+    graph, arc_cost, exits, entries = trips
+    quickest, surest, so_far, came_by = search
+    beta = 1 - alpha
+    best = np.inf
+    best_exit = -1
+    best_entry = -1
+    touched = [0][:0]
+    heap = [(0.0, 0)][:0]
+    for part in range(np.searchsorted(exits.place, origin), len(exits.node)):
+        if exits.place[part] != origin:
             break
-        node, cost = wide(exits.node[stub]), beta * exits.cost[stub, 0] + alpha * exits.cost[stub, 1]
+        node = wide(exits.node[part])
+        cost = beta * exits.cost[part, 0] + alpha * exits.cost[part, 1]
         if node == DIRECT:
-            best, best_exit = cost, stub
+            if cost < best:
+                best = cost
+                best_exit = part
         elif cost < so_far[node]:
-            so_far[node], came_by[node] = cost, -1 - stub
+            so_far[node] = cost
+            came_by[node] = -1 - part
             touched.append(node)
             heappush(heap, (0.0, node))
     while len(heap) > 0 and heap[0][0] < best:
@@ -107,116 +145,134 @@ def _best_at(
             if entries.node[entry] == node:
                 cost = so_far[node] + beta * entries.cost[entry, 0] + alpha * entries.cost[entry, 1]
                 if cost < best:
-                    best, best_entry = cost, entry
+                    best = cost
+                    best_entry = entry
         for slot in range(graph.out_start[node], graph.out_start[node + 1]):
             arc = graph.out_arc[slot]
             if arc_cost[1, arc] == np.inf:
                 continue
-            ahead, cost = (
-                wide(graph.head[arc]),
-                so_far[node] + beta * arc_cost[0, arc] + alpha * arc_cost[1, arc],
-            )
+            ahead = wide(graph.head[arc])
+            cost = so_far[node] + beta * arc_cost[0, arc] + alpha * arc_cost[1, arc]
             if cost < so_far[ahead] - 1e-10:
-                so_far[ahead], came_by[ahead] = cost, arc
+                so_far[ahead] = cost
+                came_by[ahead] = arc
                 touched.append(ahead)
                 to_go = beta * min(quickest.label[ahead], quickest.radius)
                 to_go += alpha * min(surest.label[ahead], surest.radius)
                 heappush(heap, (cost + to_go * _EAGER, ahead))
     for node in touched:
         so_far[node] = np.inf
-    low, high, begin = 0.0, 0.0, len(arcs)
+
+    min_cost = 0.0
+    max_cost = 0.0
+    begin = len(arcs)
     if best_entry >= 0:
-        low, high = entries.cost[best_entry, 0], entries.cost[best_entry, 1]
+        min_cost = entries.cost[best_entry, 0]
+        max_cost = entries.cost[best_entry, 1]
         arc = came_by[entries.node[best_entry]]
         while arc >= 0:
             arcs.append(arc)
-            low, high = low + arc_cost[0, arc], high + arc_cost[1, arc]
+            min_cost += arc_cost[0, arc]
+            max_cost += arc_cost[1, arc]
             arc = came_by[graph.tail[arc]]
         best_exit = -1 - arc
-    for step in range((len(arcs) - begin) // 2):
+    for step in range((len(arcs) - begin) // 2):  # they were appended last to first
         arcs[begin + step], arcs[-1 - step] = arcs[-1 - step], arcs[begin + step]
-    return (
-        low + exits.cost[best_exit, 0],
-        high + exits.cost[best_exit, 1],
-        best_exit,
-        best_entry,
-        begin,
-        len(arcs),
-    )
+    min_cost += exits.cost[best_exit, 0]
+    max_cost += exits.cost[best_exit, 1]
+    return _FoundRoute(min_cost, max_cost, best_exit, best_entry, begin, len(arcs))
 
 
 @kernel
 def _frontier(
-    graph: Graph, arc_cost: Floats, exits: Stubs, entries: Stubs, wanted: Wanted
+    graph: Graph, arc_cost: Floats, exits: PartLinks, entries: PartLinks, wanted: Wanted
 ) -> tuple[Indices, Floats, Indices, Indices, Indices, Indices]:
+    """The columns of the `Frontier`."""
     lead, stock, quota, horizon, in_time = wanted
-    surest = sweep(graph, arc_cost[1], wide(1), exits, entries, lead, stock, quota, horizon)
-    routes, arcs, kept = [(0.0, 0.0, 0, 0, 0, 0)][:0], [0][:0], [0][:0]
-    surest_route, latest_min, in_doubt = np.full(len(lead), -1), -np.inf, False
+    trips = _Trips(graph, arc_cost, exits, entries)
+    surest = find_nearest_origins(graph, arc_cost[1], wide(1), exits, entries, lead, stock, quota, horizon)
+    routes = [_FoundRoute(0.0, 0.0, 0, 0, 0, 0)][:0]
+    arcs = [0][:0]
+    kept = [0][:0]  # the positions in `routes` of those to return
+    surest_route = np.full(len(lead), -1)
+    latest_min = -np.inf
+    all_in_time = True
     for origin in range(len(lead)):
-        if surest.exit_stub[origin] >= 0:
-            routes.append(_follow(graph, arc_cost, exits, entries, surest, origin, arcs))
-            latest_min = max(latest_min, lead[origin, 0] + routes[-1][0])
-            surest_route[origin] = len(routes) - 1
-            if lead[origin, 1] + routes[-1][1] <= in_time:
-                kept.append(len(routes) - 1)
+        if surest.exit_part[origin] >= 0:
+            route = _follow(trips, surest, origin, arcs)
+            surest_route[origin] = len(routes)
+            routes.append(route)
+            latest_min = max(latest_min, lead[origin, 0] + route.min_cost)
+            if lead[origin, 1] + route.max_cost <= in_time:
+                kept.append(surest_route[origin])
             else:
-                in_doubt = True
-    if not in_doubt:
+                all_in_time = False
+    if all_in_time:
         return _gathered(exits, routes, kept, arcs)
 
     # An origin that is later than all of those on both bounds is later at every blend too.
-    quickest = sweep(graph, arc_cost[0], wide(0), exits, entries, lead, stock, quota * 0, latest_min)
-    so_far, came_by = np.full(len(surest.label), np.inf), np.empty(len(surest.label), np.int32)
+    no_quota = quota * 0
+    quickest = find_nearest_origins(
+        graph, arc_cost[0], wide(0), exits, entries, lead, stock, no_quota, latest_min
+    )
+    node_count = len(surest.label)
+    search = _BlendSearch(quickest, surest, np.full(node_count, np.inf), np.empty(node_count, np.int32))
     for origin in range(len(lead)):
-        if quickest.exit_stub[origin] < 0:
+        if quickest.exit_part[origin] < 0:
             continue
         if surest_route[origin] < 0:
             surest_route[origin] = len(routes)
-            routes.append(
-                _best_at(
-                    graph, arc_cost, exits, entries, quickest, surest, origin, 1.0, so_far, came_by, arcs
-                )
-            )
-        elif lead[origin, 1] + routes[surest_route[origin]][1] <= in_time:
+            routes.append(_best_at(trips, search, origin, 1.0, arcs))
+        elif lead[origin, 1] + routes[surest_route[origin]].max_cost <= in_time:
             continue
-        routes.append(_follow(graph, arc_cost, exits, entries, quickest, origin, arcs))
+        routes.append(_follow(trips, quickest, origin, arcs))
         # Walk the hull from the quickest corner to the surest, probing between neighbours.
-        left, pending = len(routes) - 1, [surest_route[origin]]
+        corner = len(routes) - 1
+        pending = [surest_route[origin]]
         while len(pending) > 0:
-            right = pending[-1]
-            gain, loss = routes[left][1] - routes[right][1], routes[right][0] - routes[left][0]
-            if gain <= TIE_SECONDS:
+            quicker = routes[corner]
+            surer = routes[pending[-1]]
+            max_saved = quicker.max_cost - surer.max_cost
+            min_added = surer.min_cost - quicker.min_cost
+            if max_saved <= TIE_SECONDS:
                 pending.pop()
-            elif loss <= TIE_SECONDS:
-                left = pending.pop()
+            elif min_added <= TIE_SECONDS:
+                corner = pending.pop()
             else:
-                alpha = loss / (loss + gain)
-                probe = _best_at(
-                    graph, arc_cost, exits, entries, quickest, surest, origin, alpha, so_far, came_by, arcs
-                )
-                if (1 - alpha) * (routes[left][0] - probe[0]) + alpha * (
-                    routes[left][1] - probe[1]
-                ) > TIE_SECONDS:
+                alpha = min_added / (min_added + max_saved)  # the blend at which the two tie
+                probe = _best_at(trips, search, origin, alpha, arcs)
+                saving = (1 - alpha) * (quicker.min_cost - probe.min_cost)
+                saving += alpha * (quicker.max_cost - probe.max_cost)
+                if saving > TIE_SECONDS:
                     pending.append(len(routes))
                     routes.append(probe)
                 else:
-                    kept.append(left)
-                    left = pending.pop()
-        kept.append(left)
+                    kept.append(corner)
+                    corner = pending.pop()
+        kept.append(corner)
     return _gathered(exits, routes, kept, arcs)
 
 
 @kernel
 def _gathered(
-    exits: Stubs, routes: list[_Found], kept: list[int], arcs: list[int]
+    exits: PartLinks, routes: list[_FoundRoute], kept: list[int], arcs: list[int]
 ) -> tuple[Indices, Floats, Indices, Indices, Indices, Indices]:
-    origins, cost = np.empty(len(kept), np.int32), np.empty((len(kept), 2))
-    exit_stub, entry_stub = np.empty(len(kept), np.int32), np.empty(len(kept), np.int32)
-    arc_start, kept_arcs = np.zeros(len(kept) + 1, np.int32), np.empty(len(arcs), np.int32)
-    for row in range(len(kept)):
-        cost[row, 0], cost[row, 1], exit_stub[row], entry_stub[row], begin, end = routes[kept[row]]
-        origins[row], arc_start[row + 1] = exits.place[exit_stub[row]], arc_start[row] + end - begin
-        for step in range(end - begin):
-            kept_arcs[arc_start[row] + step] = arcs[begin + step]
-    return origins, cost, exit_stub, entry_stub, arc_start, kept_arcs
+    """The kept routes, as the columns of a `Frontier`."""
+    origins = np.empty(len(kept), np.int32)
+    cost = np.empty((len(kept), 2))
+    exit_part = np.empty(len(kept), np.int32)
+    entry_part = np.empty(len(kept), np.int32)
+    arc_start = np.zeros(len(kept) + 1, np.int32)
+    kept_arcs = np.empty(len(arcs), np.int32)
+    for index in range(len(kept)):
+        route = routes[kept[index]]
+        origins[index] = exits.place[route.exit_part]
+        cost[index, 0] = route.min_cost
+        cost[index, 1] = route.max_cost
+        exit_part[index] = route.exit_part
+        entry_part[index] = route.entry_part
+        arc_count = route.arcs_end - route.arcs_begin
+        arc_start[index + 1] = arc_start[index] + arc_count
+        for step in range(arc_count):
+            kept_arcs[arc_start[index] + step] = arcs[route.arcs_begin + step]
+    return origins, cost, exit_part, entry_part, arc_start, kept_arcs[: arc_start[-1]]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from muster.arrays import Floats
+from muster.base.arrays import Floats
 
 METERS_PER_DEGREE = 6_371_008.8 * math.pi / 180
 

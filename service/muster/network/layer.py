@@ -1,13 +1,14 @@
 """The directed graph that one kind of traveller sees in the roads."""
 
-from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
-from muster.arrays import Flags, Indices
+from muster.base.arrays import Flags, Indices, Longs
+from muster.network.access import PublicReach, public_reach, without_short_cuts
 from muster.network.graph import Graph, build_graph, group_starts
-from muster.network.roads import DRIVE_BACKWARD, DRIVE_FORWARD, WALK, Roads
+from muster.network.roads import ACCESS, BACKWARD, DRIVE_BACKWARD, DRIVE_FORWARD, FORWARD, WALK, Roads
+from muster.network.turns import Arcs, lawful_arcs, plain_arcs
 
 
 class LinkArcs(NamedTuple):
@@ -18,6 +19,8 @@ class LinkArcs(NamedTuple):
     from_node: Indices
     to_node: Indices
     next_twin: Indices  # by node, the next graph node that stands for the same junction, or -1
+    exit_node: Indices  # by 2i + s, the node at which a trip that starts on that side leaves it; -1 if barred
+    start_node: Indices  # by junction, the node at which a trip from it starts
 
 
 class Layer(NamedTuple):
@@ -25,64 +28,54 @@ class Layer(NamedTuple):
     arc_link: Indices
     arc_forward: Flags
     links: LinkArcs
+    public_reach: PublicReach | None = None  # only where private roads are kept from being short cuts
 
 
 def driving_layer(roads: Roads) -> Layer:
-    forward, backward = roads.flags & DRIVE_FORWARD > 0, roads.flags & DRIVE_BACKWARD > 0
-    return _layer(roads, forward, backward, roads.banned_turns)
+    """The graph for any vehicle: public roads, with their one-way rules and banned turns."""
+    return _layer(roads, lawful_arcs(roads, _sides(roads, DRIVE_BACKWARD, DRIVE_FORWARD)))
+
+
+def engine_layer(roads: Roads, *, private_short_cuts: bool = False) -> Layer:
+    """The graph for apparatus, which may also start or end a run on a private road."""
+    open_sides = _sides(roads, BACKWARD, FORWARD)
+    arcs = lawful_arcs(roads, open_sides)
+    if private_short_cuts or not (roads.flags & ACCESS).any():
+        return _layer(roads, arcs)
+    public_sides = _sides(roads, DRIVE_BACKWARD, DRIVE_FORWARD)
+    reach = public_reach(roads, open_sides, public_sides)
+    return _layer(roads, *without_short_cuts(arcs, public_sides, reach))._replace(public_reach=reach)
 
 
 def walking_layer(roads: Roads) -> Layer:
-    return _layer(roads, roads.flags & WALK > 0, roads.flags & WALK > 0, roads.banned_turns[:0])
+    """The graph for walkers, who may go either way and make any turn."""
+    return _layer(roads, plain_arcs(roads, _sides(roads, WALK, WALK)))
 
 
-def _layer(roads: Roads, forward: Flags, backward: Flags, banned_turns: Indices) -> Layer:
-    link = np.concatenate((np.flatnonzero(forward), np.flatnonzero(backward)))
-    along = np.arange(len(link)) < np.count_nonzero(forward)
-    tail = np.where(along, roads.from_node[link], roads.to_node[link])
-    head = np.where(along, roads.to_node[link], roads.from_node[link])
-    copied, twin_tail, next_twin = _split_junctions(
-        link.astype(np.int32), tail, head, banned_turns, roads.node_count
-    )
-    every = np.append(np.arange(len(link)), copied).astype(np.int64)
-    link, along, head = link[every], along[every], head[every]
-    graph, order = build_graph(np.concatenate((tail, twin_tail)), head, len(next_twin))
-    side = 2 * link[order] + along[order]
+def _sides(roads: Roads, backward_flags: int, forward_flags: int) -> Flags:
+    return np.column_stack((roads.flags & backward_flags > 0, roads.flags & forward_flags > 0)).ravel()
+
+
+def _layer(roads: Roads, arcs: Arcs, start_node: Longs | None = None) -> Layer:
+    # The order of arcs settles ties between routes, on which stored evacuation diagrams depend.
+    forward_first = np.argsort(1 - arcs.side % 2, kind="stable")
+    graph, order = build_graph(arcs.tail[forward_first], arcs.head[forward_first], len(arcs.junction))
+    side = arcs.side[forward_first][order]
     links = LinkArcs(
-        group_starts(side, 2 * roads.link_count),
-        np.argsort(side, kind="stable").astype(np.int32),
-        np.array(roads.from_node, np.int32),
-        np.array(roads.to_node, np.int32),
-        next_twin,
+        start=group_starts(side, 2 * roads.link_count),
+        arcs=np.argsort(side, kind="stable").astype(np.int32),
+        from_node=np.array(roads.from_node, np.int32),
+        to_node=np.array(roads.to_node, np.int32),
+        next_twin=_twin_chains(arcs.junction),
+        exit_node=arcs.arrival.astype(np.int32),
+        start_node=(np.arange(roads.node_count) if start_node is None else start_node).astype(np.int32),
     )
-    return Layer(graph, link[order].astype(np.int32), along[order], links)
+    return Layer(graph, (side // 2).astype(np.int32), side % 2 == 1, links)
 
 
-def _split_junctions(
-    link: Indices, tail: Indices, head: Indices, banned_turns: Indices, node_count: int
-) -> tuple[Indices, Indices, Indices]:
-    """Lead each restricted approach to its own twin of the junction, from which only lawful arcs leave.
-
-    A search over nodes then honours the bans at no cost. `head` is redirected in place. Returns the arcs
-    to copy, the twin from which each copy leaves, and the chain of twins.
-    """
-    banned: dict[tuple[int, int], set[int]] = defaultdict(set)
-    for from_link, via, to_link in banned_turns.tolist():
-        banned[via, from_link].add(to_link)
-    leaving: dict[int, list[int]] = defaultdict(list)
-    for arc in np.flatnonzero(np.isin(tail, banned_turns[:, 1])).tolist():
-        leaving[int(tail[arc])].append(arc)
-    arriving: dict[tuple[int, int], list[int]] = defaultdict(list)
-    for arc in np.flatnonzero(np.isin(head, banned_turns[:, 1])).tolist():
-        arriving[int(head[arc]), int(link[arc])].append(arc)
-
-    next_twin = np.full(node_count + len(banned), -1, np.int32)
-    copied: list[int] = []
-    twin_tail: list[int] = []
-    for twin, ((via, from_link), to_links) in enumerate(sorted(banned.items()), node_count):
-        head[arriving[via, from_link]] = twin
-        next_twin[twin], next_twin[via] = next_twin[via], twin
-        lawful = [arc for arc in leaving[via] if link[arc] not in to_links]
-        copied += lawful
-        twin_tail += [twin] * len(lawful)
-    return np.array(copied, np.int32), np.array(twin_tail, np.int32), next_twin
+def _twin_chains(junction: Longs) -> Indices:
+    by_junction = np.argsort(junction, kind="stable")
+    has_next = np.diff(junction[by_junction]) == 0
+    next_twin = np.full(len(junction), -1, np.int32)
+    next_twin[by_junction[:-1][has_next]] = by_junction[1:][has_next]
+    return next_twin

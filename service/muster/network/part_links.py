@@ -4,16 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from muster.arrays import Flags, Floats, Indices
-from muster.compiled import brief_kernel, leaf_kernel, wide
+from muster.base.arrays import Bytes, Flags, Floats, Indices
+from muster.base.kernels import brief_kernel, leaf_kernel, wide
 from muster.network.graph import DIRECT, Graph
 from muster.network.layer import LinkArcs
+from muster.network.ways_in import ON_FOOT_MAX_SECONDS_PER_METER, ON_FOOT_MIN_SECONDS_PER_METER
 
 # A moving unit that must turn round on a two-way road.
 TURN_ROUND_MIN_SECONDS = 10.0
 TURN_ROUND_MAX_SECONDS = 30.0
 # A place this near a closure is at it: positions are no more exact.
 AT_CLOSURE_METERS = 10.0
+# At either end of a run, an engine may go this far against a one-way street, at a walking pace.
+BACK_UP_METERS = 50.0
 
 
 class Surface(NamedTuple):
@@ -26,32 +29,44 @@ class Surface(NamedTuple):
     closed_from: Floats
     closed_to: Floats
     passable: Flags  # the closure that holds the destination may be entered
+    may_back_up: Flags  # by link
+    barred: Bytes  # by link, bit s is set if this vehicle may not enter side s just now
 
 
 @leaf_kernel
 def closed_share(surface: Surface, link: int, place: float, end: float, facing: int) -> float:
-    """The closed share of the link between a place and `end`; infinite if the way is barred.
+    """The closed share of the link between a place and `end`; infinite if it cannot be passed.
 
     A place inside a closed stretch is joined by the stretch's nearer end only, so that no route crosses a
     fallen bridge. A unit that stands at a blockage may have crept past it on the map; it can only turn back.
+
+    Args:
+        surface: The closures.
+        link: The link that the place is on.
+        place: A fraction of the link's length.
+        end: Another such fraction.
+        facing: That of a unit at the place, as in `Places`.
     """
-    low, high, share = min(place, end), max(place, end), 0.0
-    for row in range(np.searchsorted(surface.closed_link, link), len(surface.closed_link)):
-        if surface.closed_link[row] != link:
+    low = min(place, end)
+    high = max(place, end)
+    share = 0.0
+    for closure in range(np.searchsorted(surface.closed_link, link), len(surface.closed_link)):
+        if surface.closed_link[closure] != link:
             break
-        first, last = surface.closed_from[row], surface.closed_to[row]
+        first, last = surface.closed_from[closure], surface.closed_to[closure]
         overlap = min(high, last) - max(low, first)
-        if (
-            first == last
-            and facing != 0
-            and abs(place - first) * surface.length_meters[link] <= AT_CLOSURE_METERS
-        ):
-            if (end - place) * facing > 0 and not surface.passable[row]:
+        is_blockage = first == last
+        meters_away = abs(place - first) * surface.length_meters[link]
+        if is_blockage and facing != 0 and meters_away <= AT_CLOSURE_METERS:
+            goes_forward = (end - place) * facing > 0
+            if goes_forward and not surface.passable[closure]:
                 return np.inf
-        elif overlap > 0 or (first == last and overlap == 0):
-            by_nearer_end = last - place <= place - first if end > place else place - first <= last - place
+        elif overlap > 0 or (is_blockage and overlap == 0):
+            to_first = place - first
+            to_last = last - place
+            by_nearer_end = to_last <= to_first if end > place else to_first <= to_last
             leaving = first <= place <= last and by_nearer_end
-            if not (leaving or surface.passable[row]):
+            if not (leaving or surface.passable[closure]):
                 return np.inf
             share += overlap
     return min(share, high - low)
@@ -61,11 +76,22 @@ def closed_share(surface: Surface, link: int, place: float, end: float, facing: 
 def stretch_cost(
     links: LinkArcs, surface: Surface, link: int, origin: float, destination: float, facing: int
 ) -> tuple[float, float]:
-    """The (min, max) of going from one fraction of a link to another; infinite if that is not allowed."""
+    """The (min, max) of going from one fraction of a link to another; infinite if that is not allowed.
+
+    Args:
+        links: Says in which directions the link may be used.
+        surface: The costs and closures.
+        link: The link.
+        origin: A fraction of its length.
+        destination: Another such fraction.
+        facing: That of a unit at the origin, as in `Places`.
+    """
     if origin == destination:
         return 0.0, 0.0
     side = 2 * link + (destination > origin)
-    if links.start[side] == links.start[side + 1]:
+    meters = abs(destination - origin) * surface.length_meters[link]
+    backs_up = links.exit_node[side] < 0
+    if backs_up and not (surface.may_back_up[link] and meters <= BACK_UP_METERS):
         return np.inf, np.inf
     closed = np.inf
     if 0 < origin < 1:
@@ -74,83 +100,120 @@ def stretch_cost(
         closed = min(closed, closed_share(surface, link, destination, origin, wide(0)))
     if closed == np.inf:
         return np.inf, np.inf
-    low = abs(destination - origin) * surface.cost[link, 0]
-    high = (
-        abs(destination - origin) * surface.cost[link, 1]
-        + closed * surface.length_meters[link] * surface.on_foot
-    )
-    if (destination - origin) * facing < 0:
-        return low + TURN_ROUND_MIN_SECONDS, high + TURN_ROUND_MAX_SECONDS
-    return low, high
+    share = abs(destination - origin)
+    on_foot = closed * surface.length_meters[link] * surface.on_foot
+    if backs_up:
+        return meters * ON_FOOT_MIN_SECONDS_PER_METER, meters * ON_FOOT_MAX_SECONDS_PER_METER + on_foot
+    min_cost = share * surface.cost[link, 0]
+    max_cost = share * surface.cost[link, 1] + on_foot
+    turns_round = (destination - origin) * facing < 0
+    if turns_round:
+        return min_cost + TURN_ROUND_MIN_SECONDS, max_cost + TURN_ROUND_MAX_SECONDS
+    return min_cost, max_cost
 
 
 @brief_kernel
-def exit_stubs(
-    graph: Graph,
+def exit_part_links(
     links: LinkArcs,
     surface: Surface,
     link_of: Indices,
     fraction_of: Floats,
     facing_of: Indices,
-    goal_link: int,
-    goal_fraction: float,
+    goal_links: Indices,
+    goal_fractions: Floats,
+    goal_walks: Floats,
 ) -> tuple[Indices, Indices, Floats, Floats]:
-    """The columns of the `Stubs` by which places leave, with a DIRECT one for each on the goal's link."""
-    room, count = 3 * len(link_of), 0
-    place, node, cost, fraction = (
-        np.empty(room, np.int32),
-        np.empty(room, np.int32),
-        np.empty((room, 2)),
-        np.empty(room),
-    )
-    for row in range(len(link_of)):
-        link, here = wide(link_of[row]), fraction_of[row]
+    """The columns of the `PartLinks` by which places leave, with a DIRECT one to each goal on the same link.
+
+    Args:
+        links: How links map to the graph.
+        surface: The costs and closures.
+        link_of: By place, as in `Places`.
+        fraction_of: Likewise.
+        facing_of: Likewise.
+        goal_links: The link of each way in to the destination.
+        goal_fractions: Where along its link each lies.
+        goal_walks: The (min, max) from each to the destination.
+    """
+    parts = [(0, 0, 0.0, 0.0, 0.0)][:0]  # empty, of (place, node, min cost, max cost, fraction)
+    for index in range(len(link_of)):
+        link = wide(link_of[index])
+        here = fraction_of[index]
+        facing = wide(facing_of[index])
         if link < 0:
             continue
-        for way in range(3 if link == goal_link else 2):
-            end = goal_fraction if way == 2 else float(way)
-            low, high = stretch_cost(links, surface, link, here, end, wide(facing_of[row]))
-            if high == np.inf:
+        for side in range(2):
+            end = float(side)
+            min_cost, max_cost = stretch_cost(links, surface, link, here, end, facing)
+            if max_cost == np.inf:
                 continue
-            if way == 2:
-                node[count] = DIRECT
-            elif here == end:
-                node[count] = links.to_node[link] if way else links.from_node[link]
-            else:
-                node[count] = graph.head[links.arcs[links.start[2 * link + way]]]
-            place[count], cost[count, 0], cost[count, 1], fraction[count] = row, low, high, end
-            count += 1
-    return place[:count], node[:count], cost[:count], fraction[:count]
+            node = links.exit_node[2 * link + side]
+            if here == end or node < 0:
+                node = links.start_node[links.to_node[link] if side else links.from_node[link]]
+            parts.append((index, wide(node), min_cost, max_cost, end))
+        if (here == 0 or here == 1) and surface.barred[link]:
+            continue  # it is at the link, and not on it
+        for goal in range(len(goal_links)):
+            if goal_links[goal] == link:
+                end = goal_fractions[goal]
+                min_cost, max_cost = stretch_cost(links, surface, link, here, end, facing)
+                if max_cost < np.inf:
+                    min_cost += goal_walks[goal, 0]
+                    max_cost += goal_walks[goal, 1]
+                    parts.append((index, DIRECT, min_cost, max_cost, end))
+    return _columns(parts)
 
 
 @brief_kernel
-def entry_stubs(
-    graph: Graph, links: LinkArcs, surface: Surface, link_of: Indices, fraction_of: Floats
+def entry_part_links(
+    graph: Graph, links: LinkArcs, surface: Surface, link_of: Indices, fraction_of: Floats, walk_of: Floats
 ) -> tuple[Indices, Indices, Floats, Floats]:
-    """The columns of the `Stubs` by which places are reached."""
-    rows = [(0, 0, 0.0, 0.0, 0.0)][:0]
-    for row in range(len(link_of)):
-        link, here = wide(link_of[row]), fraction_of[row]
+    """The columns of the `PartLinks` by which places are reached.
+
+    Args:
+        graph: The graph to join.
+        links: How links map to it.
+        surface: The costs and closures.
+        link_of: By place, as in `Places`.
+        fraction_of: Likewise.
+        walk_of: By place, a (min, max) to add.
+    """
+    parts = [(0, 0, 0.0, 0.0, 0.0)][:0]
+    for index in range(len(link_of)):
+        link = wide(link_of[index])
+        here = fraction_of[index]
         if link < 0:
             continue
-        if here == 0 or here == 1:
-            twin = wide(links.to_node[link] if here else links.from_node[link])
-            while twin >= 0:
-                rows.append((row, twin, 0.0, 0.0, here))
-                twin = links.next_twin[twin]
-            continue
+        at_junction = here == 0 or here == 1
         for side in range(2):
-            low, high = stretch_cost(links, surface, link, 1.0 - side, here, wide(0))
-            if high < np.inf:
+            begin = 1.0 - side
+            if at_junction and begin != here:
+                continue
+            if not at_junction and surface.barred[link] >> side & 1:
+                continue
+            min_cost, max_cost = stretch_cost(links, surface, link, begin, here, wide(0))
+            if max_cost == np.inf:
+                continue
+            min_cost += walk_of[index, 0]
+            max_cost += walk_of[index, 1]
+            if at_junction or links.exit_node[2 * link + side] < 0:
+                twin = wide(links.to_node[link] if begin else links.from_node[link])
+                while twin >= 0:
+                    parts.append((index, twin, min_cost, max_cost, begin))
+                    twin = wide(links.next_twin[twin])
+            else:
                 for slot in range(links.start[2 * link + side], links.start[2 * link + side + 1]):
-                    rows.append((row, wide(graph.tail[links.arcs[slot]]), low, high, 1.0 - side))
-    count = len(rows)
-    place, node, cost, fraction = (
-        np.empty(count, np.int32),
-        np.empty(count, np.int32),
-        np.empty((count, 2)),
-        np.empty(count),
-    )
-    for row in range(count):
-        place[row], node[row], cost[row, 0], cost[row, 1], fraction[row] = rows[row]
+                    parts.append((index, wide(graph.tail[links.arcs[slot]]), min_cost, max_cost, begin))
+    return _columns(parts)
+
+
+@brief_kernel
+def _columns(parts: list[tuple[int, int, float, float, float]]) -> tuple[Indices, Indices, Floats, Floats]:
+    count = len(parts)
+    place = np.empty(count, np.int32)
+    node = np.empty(count, np.int32)
+    cost = np.empty((count, 2))
+    fraction = np.empty(count)
+    for index in range(count):
+        place[index], node[index], cost[index, 0], cost[index, 1], fraction[index] = parts[index]
     return place, node, cost, fraction

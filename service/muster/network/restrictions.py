@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from muster.arrays import Flags, Floats, Indices
+from muster.base.arrays import Flags, Floats, Indices
+from muster.network.part_links import AT_CLOSURE_METERS
 from muster.network.roads import BRIDGE, Roads
-from muster.network.stubs import AT_CLOSURE_METERS
 
 # A closure this near a junction closes the junction.
 _JUNCTION_METERS = 3.0
@@ -33,6 +33,7 @@ class Restriction:
 
 
 def whole_links(links: list[int]) -> Restriction:
+    """A closure of each of these links from end to end."""
     unique = np.unique(np.array(links, np.int32))
     return Restriction(unique, np.zeros(len(unique)), np.ones(len(unique)))
 
@@ -50,9 +51,10 @@ def at_spot(roads: Roads, link: int, fraction: float) -> Restriction:
 def within_area(roads: Roads, area: shapely.Geometry) -> Restriction:
     """Each link from where it first enters an area, in (longitude, latitude), to where it last leaves."""
     west, south, east, north = shapely.bounds(area)
+    # The segments that touch the area, each known by its first shape point.
     before, after = roads.shape[:-1], roads.shape[1:]
     near = (np.maximum(before[:, 0], after[:, 0]) >= south) & (np.minimum(before[:, 0], after[:, 0]) <= north)
-    near[roads.shape_start[1:-1] - 1] = False
+    near[roads.shape_start[1:-1] - 1] = False  # from one link's last point to the next link's first
     first = np.flatnonzero(near)
     longitudes = np.stack((before[first, 1], after[first, 1]))
     first = first[(longitudes.max(axis=0) >= west) & (longitudes.min(axis=0) <= east)]
@@ -60,8 +62,10 @@ def within_area(roads: Roads, area: shapely.Geometry) -> Restriction:
     area = shapely.from_wkb(shapely.to_wkb(area))  # a prepared geometry must not be shared by threads
     shapely.prepare(area)
     touching = shapely.intersects(area, segments)
-    first, segments = first[touching], segments[touching]
+    first = first[touching]
+    segments = segments[touching]
 
+    # The shares of each segment's length at which it enters the area and leaves it.
     shares = np.tile([0.0, 1.0], (len(first), 1))
     cut = np.flatnonzero(~shapely.covers(area, segments))
     corners, owner = shapely.get_coordinates(shapely.intersection(segments[cut], area), return_index=True)
@@ -75,11 +79,11 @@ def within_area(roads: Roads, area: shapely.Geometry) -> Restriction:
     offset = roads.offset_meters
     link = np.searchsorted(roads.shape_start, first, "right") - 1
     meters = offset[first, None] + shares * (offset[first + 1] - offset[first])[:, None]
-    fractions = (meters - offset[roads.shape_start[link], None]) / np.maximum(
-        roads.length_meters[link, None], 1e-9
-    )
+    meters_along_link = meters - offset[roads.shape_start[link], None]
+    fractions = meters_along_link / np.maximum(roads.length_meters[link, None], 1e-9)
     links, group = np.unique(link, return_index=True)
-    start, end = np.minimum.reduceat(fractions[:, 0], group), np.maximum.reduceat(fractions[:, 1], group)
+    start = np.minimum.reduceat(fractions[:, 0], group)
+    end = np.maximum.reduceat(fractions[:, 1], group)
     return Restriction(links.astype(np.int32), start.round(9).clip(0, 1), end.round(9).clip(0, 1))
 
 
@@ -88,34 +92,39 @@ def approach(roads: Roads, closure: Restriction, link: int, fraction: float) -> 
 
     They are those that adjoin the place without a break. A bridge is not among them, unless the place
     is on it.
+
+    Args:
+        roads: The region's roads.
+        closure: One closure.
+        link: The link that the place is on.
+        fraction: Where along that link it lies.
     """
-    rows = np.flatnonzero(closure.links == link)
-    if not len(rows):
+    on_link = np.flatnonzero(closure.links == link)
+    if not len(on_link):
         return None
-    first, last = closure.start[rows[0]], closure.end[rows[0]]
+    own_stretch = int(on_link[0])
+    first, last = closure.start[own_stretch], closure.end[own_stretch]
     tolerance = AT_CLOSURE_METERS / max(roads.length_meters[link], 1e-9) if first == last else 0.0
     if not first - tolerance <= fraction <= last + tolerance:
         return None
     usable = roads.flags[closure.links] & BRIDGE == 0
-    usable[rows[0]] |= 0 < fraction < 1 or first == last
-    ends = [
-        [node for node, reaches in ((tail, start == 0), (head, end == 1)) if reaches]
-        for tail, head, start, end in zip(
-            roads.from_node[closure.links].tolist(),
-            roads.to_node[closure.links].tolist(),
-            closure.start.tolist(),
-            closure.end.tolist(),
-            strict=True,
-        )
-    ]
-    meeting: dict[int, list[int]] = {}
-    for row in np.flatnonzero(usable).tolist():
-        for node in ends[row]:
-            meeting.setdefault(node, []).append(row)
-    joined, pending = np.zeros(len(ends), np.bool_), [int(rows[0])]
+    usable[own_stretch] |= 0 < fraction < 1 or first == last
+
+    junctions_of: list[list[int]] = [[] for _ in closure.links]  # by stretch, those that it reaches
+    for nodes, reaches in ((roads.from_node, closure.start == 0), (roads.to_node, closure.end == 1)):
+        stretches = np.flatnonzero(reaches)
+        for stretch, node in zip(stretches.tolist(), nodes[closure.links[stretches]].tolist(), strict=True):
+            junctions_of[stretch].append(node)
+    stretches_at: dict[int, list[int]] = {}
+    for stretch in np.flatnonzero(usable).tolist():
+        for node in junctions_of[stretch]:
+            stretches_at.setdefault(node, []).append(stretch)
+
+    joined = np.zeros(len(junctions_of), np.bool_)
+    pending = [own_stretch]
     while pending:
-        row = pending.pop()
-        joined[row] = usable[row]
-        for node in ends[row]:
-            pending += meeting.pop(node, [])
+        stretch = pending.pop()
+        joined[stretch] = usable[stretch]
+        for node in junctions_of[stretch]:
+            pending += stretches_at.pop(node, [])
     return joined

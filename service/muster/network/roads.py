@@ -1,13 +1,16 @@
 """A region's physical roads and paths, as arrays."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from muster.arrays import Bytes, Floats, Indices, Longs
+from muster.base.arrays import Bytes, Flags, Floats, Indices, Longs
 from muster.network.geometry import segment_meters
+from muster.network.link_rules import NO_RULE, LinkRule
 
 # Bits of `Roads.flags`. Forward is the direction of the link's shape.
 DRIVE_FORWARD = 1
@@ -15,7 +18,29 @@ DRIVE_BACKWARD = 2
 WALK = 4
 BRIDGE = 8
 TUNNEL = 16
+# An engine may drive it at the start or the end of a run, but never as a short cut: a private road, say.
+ACCESS_FORWARD = 32
+ACCESS_BACKWARD = 64
+GATE = 128  # a link of no length, which takes time to open
 DRIVE = DRIVE_FORWARD | DRIVE_BACKWARD
+ACCESS = ACCESS_FORWARD | ACCESS_BACKWARD
+FORWARD = DRIVE_FORWARD | ACCESS_FORWARD
+BACKWARD = DRIVE_BACKWARD | ACCESS_BACKWARD
+
+_EXPRESSWAY_KPH = 80.0
+_OSM_LINK_ID = re.compile(r"(w-?\d+)n(-?\d+)n(-?\d+)")
+
+
+class Obstacle(IntEnum):
+    """What may lie between a road and a place. Regions store the values."""
+
+    NONE = 0
+    FENCE = 1
+    WALL = 2
+    RAILWAY = 3
+    WATER = 4
+    MOTORWAY = 5
+    STREAM = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +64,14 @@ class Roads:
     speed_limit_kph: Floats  # NaN where unknown
     width_meters: Floats  # NaN where unknown
     banned_turns: Indices  # rows of (from link, via node, to link), for vehicles
+    rule_index: Indices  # into `rules`
+    rules: tuple[LinkRule, ...] = (NO_RULE,)  # the first is always NO_RULE
+    # Runs of more than two links that vehicles may not take one after another, such as a U-turn across a
+    # median. Rows of (the run's number, link, 1 if it is driven forward), in order.
+    banned_paths: Indices = field(default_factory=lambda: np.empty((0, 3), np.int32))
+    # Rows of (latitude, longitude, latitude, longitude, Obstacle): one straight piece of a wall, say.
+    obstacles: Floats = field(default_factory=lambda: np.empty((0, 5)))
+    cut_nodes: Indices | None = None  # where the edge of the map cut a road; None if that is not known
 
     @property
     def link_count(self) -> int:
@@ -62,7 +95,8 @@ class Roads:
     @cached_property
     def bounds(self) -> tuple[float, float, float, float]:
         """South, west, north and east."""
-        (south, west), (north, east) = self.shape.min(axis=0), self.shape.max(axis=0)
+        south, west = self.shape.min(axis=0)
+        north, east = self.shape.max(axis=0)
         return float(south), float(west), float(north), float(east)
 
     @cached_property
@@ -70,6 +104,29 @@ class Roads:
         """Each ban as one number, sorted: (from * links + to) * 2, plus 1 at the from link's last node."""
         first, via, last = self.banned_turns.astype(np.int64).T
         return np.sort((first * self.link_count + last) * 2 + (self.to_node[first] == via))
+
+    @cached_property
+    def is_expressway(self) -> Flags:
+        """By link: a motorway, a ramp, or a road built like one. Nothing fronts on it, and nobody backs up."""
+        divided = np.isin(self.flags & DRIVE, (DRIVE_FORWARD, DRIVE_BACKWARD))
+        fast = self.speed_limit_kph >= _EXPRESSWAY_KPH
+        no_walkers = self.flags & WALK == 0
+        built_like_one = (self.of_class("trunk", "primary") & divided & fast) | (
+            self.of_class("trunk") & no_walkers
+        )
+        expressway: Flags = self.of_class("motorway", "motorway_link", "trunk_link") | built_like_one
+        return expressway
+
+    @cached_property
+    def has_street_rule(self) -> Flags:
+        """By link: it is private, has a `LinkRule`, or is part of a banned path."""
+        ruled: Flags = (self.flags & ACCESS > 0) | (self.rule_index > 0)
+        ruled[self.banned_paths[:, 1]] = True
+        return ruled
+
+    def of_class(self, *names: str) -> Flags:
+        """By link, whether it has one of these classes."""
+        return np.array([name in names for name in self.classes])[self.class_index]
 
     def link_id(self, link: int) -> str:
         return str(self.link_ids[link].decode())
@@ -88,6 +145,26 @@ class Roads:
         if place < self.link_count and self.link_ids[self._id_order[place]] == key:
             return int(self._id_order[place])
         return None
+
+    def find_links(self, link_id: str) -> list[int]:
+        """The link with this id, or else those into which a later import has split it; empty if neither."""
+        if (link := self.find_link(link_id)) is not None:
+            return [link]
+        if not (match := _OSM_LINK_ID.fullmatch(link_id)):
+            return []
+        way, node, last_node = match.groups()
+        links: list[int] = []
+        while not links or node != last_node:
+            prefix = f"{way}n{node}n".encode()
+            if len(prefix) > self.link_ids.itemsize:
+                return []
+            place = int(np.searchsorted(self.link_ids, prefix, sorter=self._id_order))
+            link = int(self._id_order[min(place, self.link_count - 1)])
+            if not self.link_ids[link].startswith(prefix) or link in links:
+                return []
+            links.append(link)
+            node = self.link_id(link)[len(prefix) :]
+        return links
 
     @cached_property
     def _id_order(self) -> Longs:

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from muster.arrays import Flags, Floats, Indices
-from muster.compiled import brief_kernel, leaf_kernel, wide
+from muster.base.arrays import Flags, Floats, Indices
+from muster.base.kernels import brief_kernel, leaf_kernel, wide
 from muster.network.snapping import Shapes
+from muster.network.ways_in import WayIn
 
 
 class Route(NamedTuple):
@@ -16,6 +17,7 @@ class Route(NamedTuple):
     street_names: list[str]
     length_meters: float
     closed_meters: float | None  # how much of it is closed; None if it touches no closure
+    way_in: WayIn  # where it ends
 
 
 @brief_kernel
@@ -27,52 +29,74 @@ def lay_out(
     first: tuple[int, float, float],
     last: tuple[int, float, float],
 ) -> tuple[Floats, Indices, Floats, list[int], float]:
-    """Join a first stretch, whole arcs and a last stretch, each stretch being (link, from, to).
+    """Join a first stretch, whole arcs and a last stretch into one route.
 
-    Returns the points, the links used, the (from, to) fractions on each, the streets, and the length.
+    Args:
+        shapes: The links' points and names.
+        arc_link: By arc, its link.
+        arc_forward: By arc, whether it runs along its link's shape.
+        arcs: The route's whole arcs, in order.
+        first: The stretch before them, as (link, from fraction, to fraction).
+        last: The stretch after them, likewise.
+
+    Returns:
+        The points, the links, the (from, to) fractions on each, the streets, and the length in metres.
     """
-    links, spans, count = np.empty(len(arcs) + 2, np.int32), np.empty((len(arcs) + 2, 2)), 0
-    room = 2
+    links = np.empty(len(arcs) + 2, np.int32)
+    spans = np.empty((len(arcs) + 2, 2))
+    count = 0
+    max_points = 2
     for step in range(len(arcs) + 2):
         if step == 0 or step == len(arcs) + 1:
             link, begin, end = first if step == 0 else last
         else:
-            link, end = arc_link[arcs[step - 1]], 1.0 if arc_forward[arcs[step - 1]] else 0.0
+            link = arc_link[arcs[step - 1]]
+            end = 1.0 if arc_forward[arcs[step - 1]] else 0.0
             begin = 1.0 - end
         if begin != end:
-            links[count], spans[count, 0], spans[count, 1] = link, begin, end
-            room += shapes.start[link + 1] - shapes.start[link]
+            links[count] = link
+            spans[count, 0] = begin
+            spans[count, 1] = end
+            max_points += shapes.start[link + 1] - shapes.start[link]
             count += 1
-    points, offset, used, length = np.empty((room, 2)), shapes.offset_meters, 1, 0.0
-    points[0, 0], points[0, 1] = point_at(shapes, first[0], first[1])
+    points = np.empty((max_points, 2))
+    offset = shapes.offset_meters
+    point_count = 1
+    length = 0.0
+    start_link, start_fraction, _ = first
+    points[0, 0], points[0, 1] = point_at(shapes, start_link, start_fraction)
     streets = [0][:0]
     for step in range(count):
         link = wide(links[step])
-        if shapes.name_index[link] >= 0 and (len(streets) == 0 or streets[-1] != shapes.name_index[link]):
-            streets.append(shapes.name_index[link])
-        low, high = shapes.start[link], shapes.start[link + 1] - 1
-        begin = offset[low] + spans[step, 0] * (offset[high] - offset[low])
-        end = offset[low] + spans[step, 1] * (offset[high] - offset[low])
+        street = shapes.name_index[link]
+        if street >= 0 and (len(streets) == 0 or streets[-1] != street):
+            streets.append(street)
+        first_point, last_point = shapes.start[link], shapes.start[link + 1] - 1
+        begin = offset[first_point] + spans[step, 0] * (offset[last_point] - offset[first_point])
+        end = offset[first_point] + spans[step, 1] * (offset[last_point] - offset[first_point])
         length += abs(end - begin)
-        for inner in range(1, high - low):
-            point = low + inner if end > begin else high - inner
+        for inner in range(1, last_point - first_point):
+            point = first_point + inner if end > begin else last_point - inner
             if min(begin, end) < offset[point] < max(begin, end):
-                points[used, 0], points[used, 1] = shapes.points[point, 0], shapes.points[point, 1]
-                used += 1
-        points[used, 0], points[used, 1] = point_at(shapes, link, spans[step, 1])
-        used += 1
-    return points[:used], links[:count], spans[:count], streets, length
+                points[point_count, 0] = shapes.points[point, 0]
+                points[point_count, 1] = shapes.points[point, 1]
+                point_count += 1
+        points[point_count, 0], points[point_count, 1] = point_at(shapes, link, spans[step, 1])
+        point_count += 1
+    return points[:point_count], links[:count], spans[:count], streets, length
 
 
 @leaf_kernel
 def point_at(shapes: Shapes, link: int, fraction: float) -> tuple[float, float]:
     """The latitude and longitude at a fraction of a link's length."""
-    points, offset = shapes.points, shapes.offset_meters
-    point, high = shapes.start[link], shapes.start[link + 1] - 1
+    points = shapes.points
+    offset = shapes.offset_meters
+    point = shapes.start[link]
+    last_point = shapes.start[link + 1] - 1
     if fraction >= 1:
-        return points[high, 0], points[high, 1]
-    wanted = offset[point] + fraction * (offset[high] - offset[point])
-    while point + 1 < high and offset[point + 1] < wanted:
+        return points[last_point, 0], points[last_point, 1]
+    wanted = offset[point] + fraction * (offset[last_point] - offset[point])
+    while point + 1 < last_point and offset[point + 1] < wanted:
         point += 1
     share = (wanted - offset[point]) / max(offset[point + 1] - offset[point], 1e-12)
     return (

@@ -1,71 +1,172 @@
 """Searches on one layer of the roads as they are just now."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from muster.arrays import Flags, Floats, Indices
-from muster.network.frontier import Frontier, Wanted, efficient_routes
-from muster.network.graph import Stubs
+from muster.base.arrays import Bytes, Flags, Floats, Indices
+from muster.network.efficient_routes import Frontier, Wanted, efficient_routes
+from muster.network.graph import PartLinks
 from muster.network.layer import Layer
+from muster.network.link_rules import VehicleSize, barred_sides
+from muster.network.part_links import Surface, entry_part_links, exit_part_links
 from muster.network.restrictions import Restriction, approach
 from muster.network.roads import Roads
 from muster.network.route import Route, lay_out
-from muster.network.snapping import OFF_NETWORK, Places, Shapes
-from muster.network.stubs import Surface, entry_stubs, exit_stubs
+from muster.network.snapping import Places, Shapes
 from muster.network.tables import add_direct_costs, graph_costs
+from muster.network.ways_in import WayIn, WaysIn
 
 MIN, MAX = 0, 1
+_MAX_VARIANTS = 32
+
+
+class _Goals(NamedTuple):
+    """Ways in, as kernels read them."""
+
+    link: Indices
+    fraction: Floats
+    walk: Floats
+
+
+_NO_GOALS = _Goals(np.empty(0, np.int32), np.empty(0), np.empty((0, 2)))
 
 
 class Router:
-    """Immutable, and so safe to share between threads.
-
-    `link_cost` has a (min, max) row for each link. `on_foot` is what a closed metre adds to the max where
-    it has to be entered, as the crew may have to walk.
-    """
+    """Immutable, and so safe to share between threads."""
 
     def __init__(
         self,
         roads: Roads,
         shapes: Shapes,
         layer: Layer,
+        *,
         link_cost: Floats,
         on_foot: float,
         restrictions: Sequence[Restriction] = (),
         passable: Sequence[Flags | None] | None = None,
+        barred: Bytes | None = None,
     ) -> None:
-        self.roads, self.shapes, self.layer = roads, shapes, layer
-        self._link_cost, self._restrictions = link_cost, restrictions
+        """Apply the restrictions to the costs.
+
+        Args:
+            roads: The region's roads.
+            shapes: The same, as kernels read them.
+            layer: The graph for vehicles, or that for walkers.
+            link_cost: A (min, max) row for each link.
+            on_foot: What a closed metre adds to the max where it has to be entered, as the crew may have to walk.
+                Where it is above 0, costs are seconds, and a vehicle may also back up.
+            restrictions: The closures and slowdowns.
+            passable: For each closure among those, which of its stretches may be entered, or None for none.
+            barred: As in `Surface`. None bars nothing.
+        """
+        self.roads = roads
+        self.shapes = shapes
+        self.layer = layer
+        self._link_cost = link_cost
+        self._restrictions = restrictions
         cost = np.array(link_cost, np.float64, order="C")
-        for slowdown in sorted((r for r in restrictions if not r.closes), key=lambda r: r.time_factor):
+        slowdowns = [restriction for restriction in restrictions if not restriction.closes]
+        for slowdown in sorted(slowdowns, key=lambda slowdown: slowdown.time_factor):
             cost[slowdown.links] = link_cost[slowdown.links] * slowdown.time_factor  # the worst one stands
-        self._closures = [r for r in restrictions if r.closes]
-        self.surface = _surface(
-            cost, roads.length_meters, on_foot, self._closures, passable or [None] * len(self._closures)
+        self._closures = [restriction for restriction in restrictions if restriction.closes]
+        self.surface = Surface(
+            cost,
+            roads.length_meters,
+            on_foot,
+            *_closed_stretches(self._closures, passable or [None] * len(self._closures)),
+            may_back_up=~roads.is_expressway & (on_foot > 0),
+            barred=np.zeros(roads.link_count, np.uint8) if barred is None else barred,
         )
 
-        through, (*_, link, start, end, open_to_site) = cost.copy(), self.surface
-        np.add.at(through[:, MAX], link, (end - start) * roads.length_meters[link] * on_foot)
-        through[link[~open_to_site]] = np.inf
+        closed_link = self.surface.closed_link
+        closed_meters = (self.surface.closed_to - self.surface.closed_from) * roads.length_meters[closed_link]
+        through = cost.copy()  # the cost of each link from end to end
+        np.add.at(through[:, MAX], closed_link, closed_meters * on_foot)
+        through[closed_link[~self.surface.passable]] = np.inf
         self._arc_cost = through.T.take(layer.arc_link, axis=1)
+        if barred is not None:
+            self._arc_cost[:, barred[layer.arc_link] >> layer.arc_forward & 1 > 0] = np.inf
+        self._variants: dict[Hashable, Router] = {}
+        self._sides_by_rule: dict[tuple[VehicleSize, frozenset[str]], Bytes] = {}
         self.has_closure: Flags = np.zeros(roads.link_count, np.bool_)
-        self.has_closure[link] = True
+        self.has_closure[closed_link] = True
 
-    def routes_to(self, destination: Places, origins: Places, wanted: Wanted) -> "Routes":
-        """The routes worth knowing to one destination. A closure that it lies in may be entered."""
-        link, fraction = int(destination.link[0]), float(destination.fraction[0])
-        router = self._approaching(link, fraction) if link >= 0 and self.has_closure[link] else self
-        exits, entries = router._exits(origins, link, fraction), router._entries(destination)
+    def barred_sides(self, size: VehicleSize, conditions: frozenset[str]) -> Bytes:
+        """As `link_rules.barred_sides`, for the rules of these roads."""
+        if (sides := self._sides_by_rule.get((size, conditions))) is None:
+            sides = self._sides_by_rule[size, conditions] = barred_sides(self.roads.rules, size, conditions)
+        return sides
+
+    def barring(self, key: Hashable, barred: Callable[[], Bytes]) -> "Router":
+        """The same roads for a vehicle that may not enter some. `barred` is called only for a new `key`."""
+        if (variant := self._variants.get(key)) is None:
+            if len(self._variants) >= _MAX_VARIANTS:
+                self._variants = {}
+            variant = self._variants[key] = Router(
+                self.roads,
+                self.shapes,
+                self.layer,
+                link_cost=self._link_cost,
+                on_foot=self.surface.on_foot,
+                restrictions=self._restrictions,
+                barred=barred(),
+            )
+        return variant
+
+    def retimed(self, link_seconds: Floats) -> "Router":
+        """The same roads and restrictions under other link times. It is kept for as long as those are the same."""
+        variant = self._variants.get("retimed")
+        if variant is None or variant._link_cost is not link_seconds:
+            variant = self._variants["retimed"] = Router(
+                self.roads,
+                self.shapes,
+                self.layer,
+                link_cost=link_seconds,
+                on_foot=self.surface.on_foot,
+                restrictions=self._restrictions,
+            )
+        return variant
+
+    def routes_to(
+        self, destination: WaysIn, origins: Places, wanted: Wanted, more_ways: Sequence[WayIn] = ()
+    ) -> "Routes":
+        """The routes worth knowing to one destination. A closure that it lies in may be entered.
+
+        Args:
+            destination: Its ways in. A route's cost includes the walk from the one at which it ends.
+            origins: Where routes may start.
+            wanted: Which of those matter.
+            more_ways: Other places at which a route may end.
+        """
+        router = self
+        ways = destination.ways
+        if ways and self._closures:
+            ways = destination.short_of(self.has_closure)
+            if self.has_closure[ways[0].link]:
+                router = self._approaching(ways[0].link, ways[0].fraction)
+        ways = [*ways, *more_ways]
+        goals = _Goals(
+            np.array([way.link for way in ways], np.int32),
+            np.array([way.fraction for way in ways], np.float64),
+            np.array([way.walk for way in ways], np.float64).reshape(-1, 2),
+        )
+        exits = router._exits(origins, goals)
+        entries = router._entries(goals)
         frontier = efficient_routes(self.layer.graph, router._arc_cost, exits, entries, wanted)
-        return Routes(router, origins, link, fraction, exits, entries, frontier)
+        return Routes(router, origins, ways, exits, entries, frontier)
 
     def route(self, origin: Places, destination: Places) -> tuple[Route, float] | None:
         """The route of least max cost between two places, with that cost; None if there is none."""
-        routes = self.routes_to(
-            destination, origin, Wanted(np.zeros((1, 2)), np.ones((1, 1)), np.ones(1), 0.0, np.inf)
+        surest_only = Wanted(
+            lead=np.zeros((1, 2)),
+            stock=np.ones((1, 1)),
+            quota=np.ones(1),
+            horizon_seconds=0.0,
+            in_time_seconds=np.inf,
         )
+        routes = self.routes_to(WaysIn.at(destination), origin, surest_only)
         if not len(routes.frontier.cost):
             return None
         best = int(routes.frontier.cost[:, MAX].argmin())
@@ -74,54 +175,85 @@ class Router:
     def table(
         self, origins: Places, destinations: Places, *, bound: int = MAX, limit: float = np.inf
     ) -> Floats:
-        """Least costs, origins by destinations; infinite where there is no way within `limit`."""
-        exits, entries = self._exits(origins, OFF_NETWORK, 0.0), self._entries(destinations)
+        """Least costs, origins by destinations; infinite where there is no route within `limit`.
+
+        Args:
+            origins: The table's rows.
+            destinations: Its columns.
+            bound: MIN or MAX: which end of each link's interval to add up.
+            limit: The greatest cost of interest. A lower one makes the searches shorter.
+        """
+        exits = self._exits(origins, _NO_GOALS)
+        no_walks = np.zeros((len(destinations.link), 2))
+        entries = self._entries(_Goals(destinations.link, destinations.fraction, no_walks))
         shape = len(origins.link), len(destinations.link)
-        table = graph_costs(self.layer.graph, self._arc_cost, bound, exits, entries, shape, float(limit))
-        add_direct_costs(self.layer.links, self.surface, origins, destinations, bound, table)
+        table = graph_costs(
+            self.layer.graph,
+            self._arc_cost,
+            bound=bound,
+            exits=exits,
+            entries=entries,
+            shape=shape,
+            limit=float(limit),
+        )
+        add_direct_costs(
+            table,
+            links=self.layer.links,
+            surface=self.surface,
+            origins=origins,
+            destinations=destinations,
+            bound=bound,
+        )
         table[table > limit] = np.inf
         return table
 
-    def _exits(self, places: Places, goal_link: int, goal_fraction: float) -> Stubs:
-        graph, links = self.layer.graph, self.layer.links
-        return Stubs(*exit_stubs(graph, links, self.surface, *places[:3], goal_link, goal_fraction))
+    def _exits(self, places: Places, goals: _Goals) -> PartLinks:
+        links = self.layer.links
+        return PartLinks(
+            *exit_part_links(links, self.surface, places.link, places.fraction, places.facing, *goals)
+        )
 
-    def _entries(self, places: Places) -> Stubs:
-        return Stubs(*entry_stubs(self.layer.graph, self.layer.links, self.surface, *places[:2]))
+    def _entries(self, goals: _Goals) -> PartLinks:
+        return PartLinks(*entry_part_links(self.layer.graph, self.layer.links, self.surface, *goals))
 
     def _approaching(self, link: int, fraction: float) -> "Router":
+        """A router that may enter the closures in which this place lies."""
         if fraction in (0, 1):  # a junction is inside a closure only if no arm of it is open
             links = self.layer.links
             node = (links.to_node if fraction else links.from_node)[link]
             arms = np.flatnonzero((links.from_node == node) | (links.to_node == node))
-            if not self.has_closure[arms[links.start[2 * arms + 2] > links.start[2 * arms]]].all():
+            has_arcs = links.start[2 * arms + 2] > links.start[2 * arms]
+            if not self.has_closure[arms[has_arcs]].all():
                 return self
         passable = [approach(self.roads, closure, link, fraction) for closure in self._closures]
-        if all(rows is None for rows in passable):
+        if all(stretches is None for stretches in passable):
             return self
-        on_foot = self.surface.on_foot
         return Router(
-            self.roads, self.shapes, self.layer, self._link_cost, on_foot, self._restrictions, passable
+            self.roads,
+            self.shapes,
+            self.layer,
+            link_cost=self._link_cost,
+            on_foot=self.surface.on_foot,
+            restrictions=self._restrictions,
+            passable=passable,
+            barred=self.surface.barred,
         )
 
 
-def _surface(
-    cost: Floats,
-    meters: Floats,
-    on_foot: float,
-    closures: Sequence[Restriction],
-    passable: Sequence[Flags | None],
-) -> Surface:
+def _closed_stretches(
+    closures: Sequence[Restriction], passable: Sequence[Flags | None]
+) -> tuple[Indices, Floats, Floats, Flags]:
+    """The columns of `Surface` that list them."""
     link = np.concatenate([np.empty(0, np.int32), *(closure.links for closure in closures)])
     start = np.concatenate([np.empty(0), *(closure.start for closure in closures)])
     end = np.concatenate([np.empty(0), *(closure.end for closure in closures)])
     flags = (
-        np.zeros(len(c.links), np.bool_) if rows is None else rows
-        for c, rows in zip(closures, passable, strict=True)
+        np.zeros(len(closure.links), np.bool_) if stretches is None else stretches
+        for closure, stretches in zip(closures, passable, strict=True)
     )
     order = np.argsort(link, kind="stable")
     open_to_site = np.concatenate([np.empty(0, np.bool_), *flags])
-    return Surface(cost, meters, on_foot, link[order], start[order], end[order], open_to_site[order])
+    return link[order], start[order], end[order], open_to_site[order]
 
 
 class Routes(NamedTuple):
@@ -129,33 +261,40 @@ class Routes(NamedTuple):
 
     router: Router
     origins: Places
-    link: int
-    fraction: float
-    exits: Stubs
-    entries: Stubs
+    ways: Sequence[WayIn]
+    exits: PartLinks
+    entries: PartLinks
     frontier: Frontier
 
-    def trace(self, row: int) -> Route:
-        router, origins, link, fraction, exits, entries, found = self
-        origin, entry, layer = found.origin.item(row), found.entry_stub.item(row), router.layer
-        first = (
-            origins.link.item(origin),
-            origins.fraction.item(origin),
-            exits.fraction.item(found.exit_stub.item(row)),
+    def trace(self, index: int) -> Route:
+        """Lay out the route at this position in the frontier."""
+        router, origins, ways, exits, entries, frontier = self
+        layer = router.layer
+        origin = frontier.origin.item(index)
+        exit_fraction = exits.fraction.item(frontier.exit_part.item(index))
+        first_stretch = origins.link.item(origin), origins.fraction.item(origin), exit_fraction
+        entry = frontier.entry_part.item(index)
+        if entry >= 0:
+            way = ways[entries.place.item(entry)]
+            last_stretch = way.link, entries.fraction.item(entry), way.fraction
+        else:
+            stop = origins.link.item(origin), exit_fraction
+            way = next(way for way in ways if (way.link, way.fraction) == stop)
+            last_stretch = way.link, way.fraction, way.fraction
+        arcs = frontier.arcs[frontier.arc_start.item(index) : frontier.arc_start.item(index + 1)]
+        points, links, spans, streets, length_meters = lay_out(
+            router.shapes, layer.arc_link, layer.arc_forward, arcs, first_stretch, last_stretch
         )
-        last = link, entries.fraction.item(entry) if entry >= 0 else fraction, fraction
-        arcs = found.arcs[found.arc_start.item(row) : found.arc_start.item(row + 1)]
-        points, links, spans, streets, meters = lay_out(
-            router.shapes, layer.arc_link, layer.arc_forward, arcs, first, last
-        )
-        closed = self._closed_meters(links, spans) if len(router.surface.closed_link) else None
-        return Route(points, links, spans, [router.roads.names[street] for street in streets], meters, closed)
+        street_names = [router.roads.names[street] for street in streets]
+        closed_meters = self._closed_meters(links, spans) if len(router.surface.closed_link) else None
+        return Route(points, links, spans, street_names, length_meters, closed_meters, way)
 
     def _closed_meters(self, links: Indices, spans: Floats) -> float | None:
-        surface, meters = self.router.surface, None
+        surface = self.router.surface
+        meters = None
         for step in np.flatnonzero(self.router.has_closure[links]).tolist():
-            rows = surface.closed_link == links[step]
-            start, end = surface.closed_from[rows], surface.closed_to[rows]
+            on_link = surface.closed_link == links[step]
+            start, end = surface.closed_from[on_link], surface.closed_to[on_link]
             overlap = np.minimum(end, spans[step].max()) - np.maximum(start, spans[step].min())
             if (overlap > 0).any() or ((overlap == 0) & (start == end)).any():
                 meters = (meters or 0.0) + float(overlap.max() * self.router.roads.length_meters[links[step]])

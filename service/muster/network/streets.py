@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from muster.arrays import Flags, Floats, Indices, Longs
+from muster.base.arrays import Flags, Floats, Indices, Longs, joined_ranges
 from muster.network.restrictions import Restriction
 from muster.network.roads import Roads
 from muster.network.snapping import Places
@@ -14,31 +14,45 @@ NOWHERE = -1
 
 # A blockage at one spot closes this much road to either side.
 _SPOT_METERS = 0.5
-# A place along a link is a whole number: the link times _STEPS, plus steps along it.
+# A position along a link is a whole number: the link times _STEPS, plus steps along it.
 _STEPS = 2**24
-_LAST = _STEPS - 1
+_LAST_STEP = _STEPS - 1
 
 
 class Streets:
     """`roads` has a link for each stretch, with its parent's id. A closed stretch has no flags."""
 
     def __init__(self, roads: Roads, closures: Sequence[Restriction], stops: Sequence[Places]) -> None:
-        first, last = _closed_ranges(roads, closures)
-        ends = np.arange(roads.link_count) * _STEPS
-        stopping = [_mark(places.link, places.fraction)[places.link >= 0] for places in stops]
-        marks = np.unique(np.concatenate((ends, ends + _LAST, first, last, *stopping)))
-        link, step = np.divmod(marks, _STEPS)
-        node = np.where(step == 0, roads.from_node[link], roads.to_node[link])
-        between = (step > 0) & (step < _LAST)
-        node[between] = roads.node_count + np.arange(between.sum())
-        begins = np.flatnonzero(step < _LAST)
+        """Cut the roads.
 
-        self._start, self._end = marks[begins], marks[begins + 1]
+        Args:
+            roads: The region's roads.
+            closures: The restrictions that close them.
+            stops: Further places that must become junctions.
+        """
+        closure_starts, closure_ends = _closed_ranges(roads, closures)
+        link_starts = np.arange(roads.link_count) * _STEPS
+        link_ends = link_starts + _LAST_STEP
+        stop_positions = [_position(places.link, places.fraction)[places.link >= 0] for places in stops]
+        positions = np.unique(
+            np.concatenate((link_starts, link_ends, closure_starts, closure_ends, *stop_positions))
+        )
+        link, step = np.divmod(positions, _STEPS)
+        node = np.where(step == 0, roads.from_node[link], roads.to_node[link])
+        between = (step > 0) & (step < _LAST_STEP)
+        node[between] = roads.node_count + np.arange(between.sum())
+        begins = np.flatnonzero(step < _LAST_STEP)
+
+        self._start = positions[begins]
+        self._end = positions[begins + 1]
         self.parent: Longs = link[begins]
-        self.share: Floats = (self._end - self._start) / _LAST  # of its parent's length
-        begun, ended = (np.searchsorted(np.sort(edge), self._start, "right") for edge in (first, last))
-        self.closed: Flags = begun > ended
-        shape_start, shape = _shapes(roads, self.parent, step[begins] / _LAST, step[begins + 1] / _LAST)
+        self.share: Floats = (self._end - self._start) / _LAST_STEP  # of its parent's length
+        # Where each begins and ends on its parent.
+        self.fractions: Floats = np.column_stack((step[begins], step[begins + 1])) / _LAST_STEP
+        closures_begun = np.searchsorted(np.sort(closure_starts), self._start, "right")
+        closures_ended = np.searchsorted(np.sort(closure_ends), self._start, "right")
+        self.closed: Flags = closures_begun > closures_ended
+        shape_start, shape = stretch_shapes(roads, self.parent, *self.fractions.T)
         self.roads = replace(
             roads,
             from_node=node[begins],
@@ -47,61 +61,74 @@ class Streets:
             shape=shape,
             flags=roads.flags[self.parent] * ~self.closed,
             banned_turns=self._turns(roads),
-            **{
-                column: getattr(roads, column)[self.parent]
-                for column in ("link_ids", "name_index", "class_index", "speed_limit_kph", "width_meters")
-            },
+            link_ids=roads.link_ids[self.parent],
+            name_index=roads.name_index[self.parent],
+            class_index=roads.class_index[self.parent],
+            speed_limit_kph=roads.speed_limit_kph[self.parent],
+            width_meters=roads.width_meters[self.parent],
+            rule_index=roads.rule_index[self.parent],
+            banned_paths=roads.banned_paths[:0],
         )
         self.node_points: Floats = np.zeros((self.roads.node_count, 2))
         self.node_points[self.roads.from_node] = shape[shape_start[:-1]]
         self.node_points[self.roads.to_node] = shape[shape_start[1:] - 1]
 
     def stretches(self, places: Places) -> Longs:
-        marks = _mark(np.maximum(places.link, 0), places.fraction)
-        return np.searchsorted(self._start, marks, "right") - 1
+        """The stretch on which each place lies."""
+        positions = _position(np.maximum(places.link, 0), places.fraction)
+        return np.searchsorted(self._start, positions, "right") - 1
 
     def nodes(self, places: Places) -> Indices:
         """The nearer end of each place's stretch. NOWHERE if it is closed, or there is no road."""
-        stretch, marks = self.stretches(places), _mark(places.link, places.fraction)
-        nearer_start = marks - self._start[stretch] <= self._end[stretch] - marks
+        stretch = self.stretches(places)
+        positions = _position(places.link, places.fraction)
+        nearer_start = positions - self._start[stretch] <= self._end[stretch] - positions
         node = np.where(nearer_start, self.roads.from_node[stretch], self.roads.to_node[stretch])
         return np.where((places.link < 0) | self.closed[stretch], NOWHERE, node).astype(np.int32)
 
     def _turns(self, roads: Roads) -> Indices:
+        """The banned turns, from stretch to stretch instead of from link to link."""
         turns = roads.banned_turns.copy()
         for column in (0, 2):
             link = turns[:, column].astype(np.int64)
             at_start = roads.from_node[link] == turns[:, 1]
-            turns[:, column] = np.searchsorted(self._start, link * _STEPS + ~at_start * _LAST, "right") - 1
+            junction = link * _STEPS + np.where(at_start, 0, _LAST_STEP)
+            turns[:, column] = np.searchsorted(self._start, junction, "right") - 1
         return turns
 
 
-def _mark(link: Indices, fraction: Floats) -> Longs:
-    return link.astype(np.int64) * _STEPS + np.round(np.clip(fraction, 0, 1) * _LAST).astype(np.int64)
+def _position(link: Indices, fraction: Floats) -> Longs:
+    return link.astype(np.int64) * _STEPS + np.round(np.clip(fraction, 0, 1) * _LAST_STEP).astype(np.int64)
 
 
 def _closed_ranges(roads: Roads, closures: Sequence[Restriction]) -> tuple[Longs, Longs]:
-    first, last = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+    starts = [np.empty(0, np.int64)]
+    ends = [np.empty(0, np.int64)]
     for closure in closures:
         margin = _SPOT_METERS / np.maximum(roads.length_meters[closure.links], _SPOT_METERS)
-        first.append(_mark(closure.links, closure.start - margin))
-        last.append(_mark(closure.links, closure.end + margin))
-    return np.concatenate(first), np.concatenate(last)
+        starts.append(_position(closure.links, closure.start - margin))
+        ends.append(_position(closure.links, closure.end + margin))
+    return np.concatenate(starts), np.concatenate(ends)
 
 
-def _shapes(roads: Roads, link: Longs, start: Floats, end: Floats) -> tuple[Longs, Floats]:
+def stretch_shapes(roads: Roads, link: Longs, start: Floats, end: Floats) -> tuple[Longs, Floats]:
     """Each stretch's two ends, and the points of its link between them."""
-    offset, first, last = roads.offset_meters, roads.shape_start[link], roads.shape_start[link + 1] - 1
+    offset = roads.offset_meters
+    first = roads.shape_start[link]
+    last = roads.shape_start[link + 1] - 1
 
-    def at(fraction: Floats) -> tuple[Longs, Floats]:
+    def point_at(fraction: Floats) -> tuple[Longs, Floats]:
+        """The shape point before that fraction of each link, and the point at it."""
         meters = offset[first] + fraction * roads.length_meters[link]
         before = np.clip(np.searchsorted(offset, meters, "right") - 1, first, last - 1)
         share = (meters - offset[before]) / np.maximum(offset[before + 1] - offset[before], 1e-9)
         return before, roads.shape[before] + share[:, None] * (roads.shape[before + 1] - roads.shape[before])
 
-    (opening, start_points), (closing, end_points) = at(start), at(end)
-    counts = closing - opening + 2
+    before_start, start_points = point_at(start)
+    before_end, end_points = point_at(end)
+    counts = before_end - before_start + 2
     shape_start = np.append(0, np.cumsum(counts))
-    shape = roads.shape[np.arange(shape_start[-1]) + np.repeat(opening - shape_start[:-1], counts)]
-    shape[shape_start[:-1]], shape[shape_start[1:] - 1] = start_points, end_points
+    shape = roads.shape[joined_ranges(before_start, counts)]
+    shape[shape_start[:-1]] = start_points
+    shape[shape_start[1:] - 1] = end_points
     return shape_start, shape
