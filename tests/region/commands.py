@@ -2,8 +2,8 @@
 
 from typer.testing import CliRunner
 
+from muster.base.errors import InputError
 from muster.cli.main import app
-from muster.errors import InputError
 
 
 def muster(command, *, fails=False):

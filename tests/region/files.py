@@ -10,7 +10,7 @@ from muster.network.network import RoadNetwork
 from muster.region.profile import default_profile
 from muster.region.report import no_progress
 from muster.region.road_file import read_roads
-from muster.region.tables.source import Source
+from muster.region.tables.input_file import InputFile
 
 PLANE = Plane(40.0, -30.0)
 
@@ -69,7 +69,7 @@ def geojson(*features):
 
 
 def roads_in(path, **flags):
-    return read_roads(Source("roads", path, **flags), no_progress)
+    return read_roads(InputFile("roads", path, **flags), no_progress)
 
 
 def meters(roads, start, end, *, walking=False):

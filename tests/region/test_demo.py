@@ -11,9 +11,9 @@ def test_the_town_is_the_same_every_time():
 
 
 def test_everyone_can_be_reached_and_has_a_shelter():
-    reading = check_reach(demo_region())
-    assert reading.summary.startswith("Of 12,000 people, 0 cannot be reached from any station and 0 can walk")
-    assert reading.warnings == []
+    report = check_reach(demo_region())
+    assert report.summary.startswith("Of 12,000 people, 0 cannot be reached from any station and 0 can walk")
+    assert report.warnings == []
 
 
 def test_every_station_and_site_is_by_a_road():
@@ -26,9 +26,11 @@ def test_every_station_and_site_is_by_a_road():
 
 def test_only_the_three_bridges_cross_the_river():
     town = demo_region()
-    network, bridges = network_of(town), np.flatnonzero(town.roads.flags & BRIDGE)
+    network = network_of(town)
+    bridges = np.flatnonzero(town.roads.flags & BRIDGE)
     assert sorted(map(town.roads.name, bridges)) == ["Harbour Bridge", "Market Bridge", "Mill Bridge"]
-    central, harbour = network.stations.take([0]), network.stations.take([1])
+    central = network.stations.take([0])
+    harbour = network.stations.take([1])
     assert np.isfinite(network.driving().table(central, harbour)).all()
     assert np.isinf(network.driving([whole_links(bridges)]).table(central, harbour)).all()
 

@@ -4,7 +4,7 @@ import pyproj
 import pytest
 import shapely
 
-from muster.errors import InputError
+from muster.base.errors import InputError
 from tests.region.files import degrees, meters, roads_in, write
 
 CORNERS = {1: (0, 0), 2: (300, 0), 3: (300, 400)}
@@ -31,17 +31,18 @@ def saved(tmp_path, crs="epsg:4326"):
     bent = shapely.LineString([place(spot) for spot in ((0, 0), (0, 400), (300, 400))])
     graph.add_edge(1, 3, oneway="True", highway="primary", geometry=bent.wkt)
     graph.add_edge(2, 3, oneway="True", highway="service", access="['private', 'yes']")
+    graph.add_edge(3, 1, oneway="True", highway="construction")
     networkx.write_graphml(graph, tmp_path / "town.graphml")
     return tmp_path / "town.graphml"
 
 
 @pytest.mark.parametrize("crs", ["epsg:4326", "epsg:32626"])
 def test_an_osmnx_graph_keeps_its_directions_shapes_and_tags(tmp_path, crs):
-    roads, reading, *_ = roads_in(saved(tmp_path, crs))
+    roads, report, *_ = roads_in(saved(tmp_path, crs))
     assert sorted(roads.link_ids) == [b"n1n2", b"n1n3", b"n2n3"]
     assert (meters(roads, (300, 390), (300, 10)), meters(roads, (300, 10), (300, 390))) == (380, 1020)
     assert np.nanmax(roads.speed_limit_kph) == pytest.approx(32.2, abs=0.1)
-    assert reading.set_aside == {"private, closed or not a road": ["edge 2 to 3"]}
+    assert report.set_aside == {"closed or not a road": ["edge 3 to 1"]}
 
 
 @pytest.mark.parametrize(
@@ -54,9 +55,11 @@ def test_an_osmnx_graph_keeps_its_directions_shapes_and_tags(tmp_path, crs):
 )
 def test_a_bad_graph_gets_a_clear_error(tmp_path, spoil, message):
     with pytest.raises(InputError, match=message):
-        roads_in(write(tmp_path, "bad.graphml", spoil(saved(tmp_path).read_text())))
+        roads_in(write(tmp_path, "bad.graphml", spoil(saved(tmp_path).read_text("utf-8"))))
 
 
 def test_a_graph_is_read_in_the_encoding_that_it_declares(tmp_path):
-    text = saved(tmp_path).read_text().replace("utf-8", "windows-1251").replace("Mill Road", "улица Мира")
+    text = (
+        saved(tmp_path).read_text("utf-8").replace("utf-8", "windows-1251").replace("Mill Road", "улица Мира")
+    )
     assert "улица Мира" in roads_in(write(tmp_path, "other.graphml", text, "cp1251")).roads.names

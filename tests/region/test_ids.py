@@ -1,18 +1,20 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from muster.region.ids import Named, assign_ids
+from muster.region.ids import ListedPlace, assign_ids
 from muster.region.model import Station
 from tests.region.files import degrees
 
 
 def at(name, east):
-    return Named("", name, *degrees(east, 0))
+    return ListedPlace("", name, *degrees(east, 0))
 
 
 def imported(places, earlier=()):
+    ids = assign_ids(places, earlier, "station")
     return [
-        Station(key, *p[1:]) for key, p in zip(assign_ids(places, earlier, "station"), places, strict=True)
+        Station(key, place.name, place.latitude, place.longitude)
+        for key, place in zip(ids, places, strict=True)
     ]
 
 

@@ -4,7 +4,7 @@ import pyproj
 import pytest
 import shapely
 
-from muster.errors import InputError
+from muster.base.errors import InputError
 from muster.network.roads import DRIVE, DRIVE_BACKWARD, DRIVE_FORWARD
 from tests.region.files import degrees, geojson, meters, roads_in, write
 
@@ -73,16 +73,23 @@ def test_a_one_way_code_of_uncertain_meaning_must_be_explained(tmp_path, cells):
     assert (found.roads.flags[links] & DRIVE).tolist() == [DRIVE_BACKWARD, DRIVE]
 
 
-def test_a_direction_column_of_compass_points_is_not_taken_for_one_way(tmp_path):
-    found, _ = column(tmp_path, "Direction", ["N", "W"])
+@pytest.mark.parametrize("cells", [["N", "W"], ["NB", "SB"], ["two-way", "east"], ["North-West", ""]])
+def test_a_direction_column_of_compass_points_is_not_taken_for_one_way(tmp_path, cells):
+    found, _ = column(tmp_path, "Direction", cells)
     assert (found.roads.flags & DRIVE == DRIVE).all()
+    assert any("bearing" in warning for warning in found.report.warnings) == ("two-way" in cells)
+
+
+def test_a_bearing_in_a_column_of_one_ways_must_be_explained(tmp_path):
+    with pytest.raises(InputError, match=r"--means roads\.oneway\.east=forward"):
+        column(tmp_path, "One way", ["no", "east"])
 
 
 def test_a_line_drawn_the_wrong_way_round_is_named(tmp_path):
     lines = [
         ([(100 * i, 0), (100 * i + 100, 0)], {"id": f"s{i}", "oneway": d}) for i, d in enumerate([1, -1, 1])
     ]
-    assert "likeliest first: s1," in layer(tmp_path, *lines).reading.warnings[0]
+    assert "likeliest first: s1," in layer(tmp_path, *lines).report.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -114,7 +121,8 @@ def test_two_opposite_one_way_lines_make_a_two_way_street(tmp_path):
 
 
 def test_link_ids_survive_a_new_row_even_when_the_id_column_only_counts_rows(tmp_path):
-    old, new = [(0, 0), (100, 0)], [(100, 0), (100, 90)]
+    old = [(0, 0), (100, 0)]
+    new = [(100, 0), (100, 90)]
     before = layer(tmp_path, (old, {"ID": 1})).roads
     after = layer(tmp_path, (new, {"ID": 1}), (old, {"ID": 2})).roads
     assert (after.points(after.find_link(before.link_id(0))) == before.points(0)).all()
@@ -129,7 +137,8 @@ def test_a_projected_layer_of_any_format_gives_the_same_roads(tmp_path, name):
         write(tmp_path, name, f'WKT,name\n"{line.wkt}",Mill Road\n')
         write(tmp_path, "roads.prj", pyproj.CRS(32626).to_wkt())
     else:
-        shapes, names = shapely.to_wkb([line]), [np.array(["Mill Road"], object)]
+        shapes = shapely.to_wkb([line])
+        names = [np.array(["Mill Road"], object)]
         pyogrio.raw.write(
             tmp_path / name, shapes, names, ["name"], geometry_type="MultiLineString", crs="EPSG:32626"
         )

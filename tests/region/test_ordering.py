@@ -1,7 +1,9 @@
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
+from muster.network.roads import DRIVE
 from muster.region.demo import demo_region
 from muster.region.links import Link, gather
 from muster.region.ordering import along_curve
@@ -10,10 +12,17 @@ from tests.region.files import degrees
 
 def test_consecutive_nodes_of_a_square_grid_are_neighbours():
     cells = [(x, y) for x in range(8) for y in range(8)]
-    pairs = [(a, b) for a in cells for b in cells if (b[0] - a[0], b[1] - a[1]) in ((1, 0), (0, 1))]
-    roads = gather([Link(f"{a}{b}", a, b, np.array([a, b]) / 1000, 3, "", "service") for a, b in pairs])
+    links = []
+    for tail, head in product(cells, cells):
+        if np.subtract(head, tail).tolist() in ([1, 0], [0, 1]):
+            points = np.array([tail, head]) / 1000
+            links.append(
+                Link(f"{tail}{head}", tail, head, points, flags=DRIVE, name="", road_class="service")
+            )
+    roads = gather(links)
     places = np.empty((64, 2))
-    places[roads.from_node], places[roads.to_node] = roads.shape[0::2], roads.shape[1::2]
+    places[roads.from_node] = roads.shape[0::2]
+    places[roads.to_node] = roads.shape[1::2]
     assert np.allclose(np.abs(np.diff(places, axis=0)).sum(axis=1), 0.001)
 
 

@@ -3,7 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from muster.errors import InputError
+from muster.base.errors import InputError
+from muster.network.roads import DRIVE
 from muster.region.links import Link, gather
 from muster.region.profile import default_profile, parse_profile
 from tests.region.files import degrees
@@ -11,7 +12,17 @@ from tests.region.files import degrees
 
 def kilometer_seconds(road_class, limit_kph=np.nan, profile=None):
     points = np.array([degrees(0, 0), degrees(0, 1000)])
-    roads = gather([Link("a", 0, 1, points, 3, "", road_class, limit_kph)])
+    link = Link(
+        id="a",
+        tail=0,
+        head=1,
+        points=points,
+        flags=DRIVE,
+        name="",
+        road_class=road_class,
+        speed_limit_kph=limit_kph,
+    )
+    roads = gather([link])
     return (profile or default_profile()).link_seconds(roads)[0]
 
 
@@ -43,6 +54,24 @@ def test_a_written_profile_reads_back_the_same_and_keeps_its_explanations():
     assert "# From the alarm until the wheels roll." in profile.to_toml()
 
 
+@pytest.mark.parametrize("text", ["format = 1", "top_speed_kph = 90"])
+def test_a_profile_of_format_1_keeps_the_defaults_of_format_1_even_once_it_is_written_again(text):
+    profile = parse_profile(text, "p")
+    assert (profile.start, profile.turnout, profile.night_share(3)) == ((15, 50), (45, 80), 0)
+    assert parse_profile(profile.to_toml(), "p") == profile
+
+
+@pytest.mark.parametrize(
+    ("hour", "share"), [(3, 1), (0, 1), (23, 0.5), (22, 0), (14, 0), (7.5, 0.25), (None, 0)]
+)
+def test_by_default_night_falls_around_23_and_lifts_around_7(hour, share):
+    assert default_profile().night_share(hour) == share
+
+
+def test_a_turnout_given_alone_holds_by_night_too():
+    assert parse_profile("format = 2\nturnout_seconds = [200, 300]", "p").night_share(3) == 0
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -53,10 +82,39 @@ def test_a_written_profile_reads_back_the_same_and_keeps_its_explanations():
         ("limit_weight = true", "limit_weight: True is not a number"),
         ("turnuot_seconds = [1, 2]", "turnuot_seconds: there is no such setting"),
         ("classes.primary = 50", "classes.primary: write"),
-        ("format = 2", "format: this release reads format 1"),
+        ("format = 3", "format: this release reads formats 1 to 2"),
+        ("night_hours = [7, 7]", "night_hours: the two hours are the same"),
+        ("no_lights_factor = [0.5, 2]", "no_lights_factor: 0.5 is not a number from 1"),
+        ("calibration.run_count = 5", "calibration.arrival_deviations: this is missing"),
         ("start_seconds = [", "this is not TOML"),
     ],
 )
 def test_a_bad_profile_is_refused_by_name(text, message):
     with pytest.raises(InputError, match=f"mine.toml.*{message}"):
         parse_profile(text, "mine.toml")
+
+
+@pytest.mark.parametrize("text", ["", "\n\n", "# Muster's travel profile.\n"])
+def test_an_emptied_profile_is_refused(text):
+    with pytest.raises(InputError, match=r"profile\.toml: the profile is empty"):
+        parse_profile(text, "profile.toml")
+
+
+def test_a_unit_takes_the_largest_size_of_its_capabilities():
+    profile = parse_profile("[apparatus]\nEngine = { width_meters = 2.6 }\nquad = { weight_tonnes = 1 }", "")
+    assert profile.vehicle_size(["engine", "ladder"]) == (3.6, 2.6, 30)
+    assert profile.vehicle_size(["quad", "foam"]) == (3.1, 2.5, 1)
+    assert profile.vehicle_size(["hazmat"]) == profile.apparatus["other"]
+
+
+@pytest.mark.parametrize(
+    ("text", "field"),
+    [
+        ("[apparatus]\nengine = { height_meters = 11 }", "apparatus.engine.height_meters"),
+        ("[apparatus]\nengine = 3", "apparatus.engine"),
+        ('time_zone = "Mars/Olympus"', "time_zone"),
+    ],
+)
+def test_a_wrong_size_or_time_zone_is_named(text, field):
+    with pytest.raises(InputError, match=field):
+        parse_profile(text, "profile.toml")

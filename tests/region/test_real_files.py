@@ -7,22 +7,22 @@ import re
 import openpyxl
 import pytest
 
-from muster.region.calibration.fit import calibrate
-from muster.region.calibration.runs import read_runs
-from muster.region.coverage import network_of
+from muster.region.calibration.judge import calibrate
+from muster.region.calibration.routes import RunRouter
+from muster.region.calibration.run_file import read_runs
 from muster.region.importer import import_region
 from muster.region.profile import default_profile
 from muster.region.recipe import Recipe
 from muster.region.shelters import read_bulletin
 from muster.region.stations import read_stations
-from muster.region.tables.source import Source
+from muster.region.tables.input_file import InputFile
 from tests.benchmarks.first_due import REVERSED, Cambridge
 
 
 def imported(folder, **files):
-    sources = {role: Source(role, folder / name) for role, name in files.items()}
-    region, report = import_region(Recipe(sources, folder.name), default_profile())
-    return region, {reading.role: reading for reading in report}
+    sources = {role: InputFile(role, folder / name) for role, name in files.items()}
+    region, reports = import_region(Recipe(sources, folder.name), default_profile())
+    return region, {report.role: report for report in reports}
 
 
 def plain_rows(path):
@@ -33,7 +33,7 @@ def plain_rows(path):
 
 
 def test_all_of_cambridges_people_are_in_the_region_and_within_reach(real_data):
-    region, report = imported(
+    region, reports = imported(
         real_data / "cambridge",
         roads="TRANS_Centerlines.geojson",
         stations="PUBLICSAFETY_FireStations.geojson",
@@ -43,8 +43,8 @@ def test_all_of_cambridges_people_are_in_the_region_and_within_reach(real_data):
     assert region.population.people.sum() == pytest.approx(101_355, abs=1e-6)
     assert (len(region.stations), len(region.shelters)) == (8, 15)
     assert [s.name for s in region.shelters if s.capacity_assumed] == ["Gately Youth Center"]
-    assert "0 cannot be reached from any station and 0 can walk" in report["reach"].summary
-    assert f"likeliest first: {REVERSED}," in report["roads"].warnings[0]
+    assert "0 cannot be reached from any station and 0 can walk" in reports["reach"].summary
+    assert f"likeliest first: {REVERSED}," in reports["roads"].warnings[0]
 
 
 def test_cambridges_first_due_engines_follow_its_districts_better_than_straight_lines_do(real_data):
@@ -54,8 +54,8 @@ def test_cambridges_first_due_engines_follow_its_districts_better_than_straight_
 
 def test_baltimores_people_are_either_in_the_region_or_reported(real_data):
     folder = real_data / "baltimore"
-    region, report = imported(folder, roads="baltimore.osm.pbf", population="baltimore_blocks_2020.csv")
-    outside = int(report["population"].warnings[0].split()[0].replace(",", ""))
+    region, reports = imported(folder, roads="baltimore.osm.pbf", population="baltimore_blocks_2020.csv")
+    outside = int(reports["population"].warnings[0].split()[0].replace(",", ""))
     listed = sum(int(row["population"]) for row in plain_rows(folder / "baltimore_blocks_2020.csv"))
     assert region.population.people.sum() + outside == listed
     assert len(region.stations) == len(region.units) == 10
@@ -63,33 +63,36 @@ def test_baltimores_people_are_either_in_the_region_or_reported(real_data):
 
 
 def test_kochi_imports_from_its_zipped_mesh_and_national_lists(real_data):
-    region, report = imported(
+    region, reports = imported(
         real_data / "kochi",
         roads="kochi-2021.osm.pbf",
         shelters="kochi_evacuation_392014.geojson",
         population="tblT001141H5033.zip",
     )
-    outside = int(report["population"].warnings[0].split()[0].replace(",", ""))
+    outside = int(reports["population"].warnings[0].split()[0].replace(",", ""))
     assert region.population.people.sum() + outside == pytest.approx(862_877, abs=1)
-    assert len(region.shelters) + sum(map(len, report["shelters"].set_aside.values())) == 332
+    assert len(region.shelters) + sum(map(len, reports["shelters"].set_aside.values())) == 332
     assert {shelter.id: shelter.name for shelter in region.shelters}["E3920100002112"] == "はりまや橋小学校"
 
 
-def test_calibration_on_san_francisco_beats_the_iso_formula_and_holds_about_80_percent(real_data):
+def test_calibration_on_a_week_of_san_francisco_holds_a_year_later_in_another_layout(real_data):
     folder = real_data / "san-francisco"
     region, _ = imported(
-        folder,
-        roads="Speed_Limits_per_Street_Segment.csv",
-        stations="city_facilities.csv",
-        units="unit_to_station.csv",
+        folder, roads="streets_osm_oneway.zip", stations="city_facilities.csv", units="unit_to_station.csv"
     )
-    network = network_of(region)
-    runs, _ = read_runs(
-        Source("runs", folder / "calls_2016.csv", only={"Unit Type": "ENGINE"}), region, network
+    router = RunRouter(region)
+    engines = {"Unit Type": "ENGINE"}
+    week, report = read_runs(InputFile("runs", folder / "calls_2016.csv", only=engines), router)
+    later, report = read_runs(
+        InputFile("judge", folder / "calls_2018-01.zip", only=engines), router, like=report
     )
-    scores = calibrate(runs, region.profile, network).scores
-    assert scores["fitted"].median_absolute_error_seconds < scores["iso"].median_absolute_error_seconds
-    assert 0.75 <= scores["fitted"].inside_share <= 0.85
+    assert report.choices["clock"] == "local"
+    result = calibrate(week, router, later)
+    arrival = result.scores("arrival")
+    assert arrival["fitted"].median_absolute_error_seconds < arrival["before"].median_absolute_error_seconds
+    assert 0.77 <= arrival["fitted"].inside_share <= 0.83
+    travel = result.travel_scores()
+    assert travel["typical"].median_absolute_error_seconds < travel["iso"].median_absolute_error_seconds
 
 
 def test_every_nanao_bulletin_gives_its_shelters_head_counts_and_indoor_capacities(real_data):
@@ -129,7 +132,7 @@ def test_each_citys_shelter_list_gives_every_row(real_data, name, capacity, lati
 
 def test_takamatsus_fire_stations_are_all_read(real_data):
     path = real_data / "shelter-lists" / "fire_station.csv"
-    (stations, _), _ = read_stations(Source("stations", path))
+    (stations, _), _ = read_stations(InputFile("stations", path))
     assert [station.name for station in stations] == [row["name"] for row in plain_rows(path)]
 
 

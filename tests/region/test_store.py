@@ -5,10 +5,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from muster.errors import InputError
+from muster.base.errors import InputError
 from muster.region.demo import demo_region
 from muster.region.model import NOBODY
 from muster.region.store import load_region, save_region
+from muster.state.jurisdiction import Jurisdiction
 
 
 @pytest.fixture
@@ -18,7 +19,8 @@ def folder(tmp_path):
 
 
 def test_a_region_comes_back_as_it_was_saved(folder):
-    town, loaded = demo_region(), load_region(folder)
+    town = demo_region()
+    loaded = load_region(folder)
     for part in (
         "name",
         "fingerprint",
@@ -98,12 +100,12 @@ def test_pickled_arrays_are_refused(folder):
             lambda manifest: manifest["records"]["shelters"][0].update(capacity=9),
             "does not match its fingerprint",
         ),
-        (lambda manifest: manifest.update(muster_region_format=2), "format 2.*Upgrade"),
+        (lambda manifest: manifest.update(muster_region_format=3), "format 3.*Upgrade"),
         (lambda manifest: manifest.pop("records"), "damaged"),
     ],
 )
 def test_an_edited_or_newer_manifest_is_refused(folder, edit, message):
-    manifest = json.loads((folder / "region.json").read_text())
+    manifest = json.loads((folder / "region.json").read_text("utf-8"))
     edit(manifest)
     (folder / "region.json").write_text(json.dumps(manifest))
     with pytest.raises(InputError, match=message):
@@ -114,9 +116,14 @@ def test_another_programs_file_is_never_overwritten(tmp_path):
     (tmp_path / "region.json").write_text('{"mine": 1}')
     with pytest.raises(InputError, match="not written by Muster"):
         save_region(demo_region(), tmp_path)
-    assert (tmp_path / "region.json").read_text() == '{"mine": 1}'
+    assert (tmp_path / "region.json").read_text("utf-8") == '{"mine": 1}'
 
 
 def test_a_folder_without_a_region_says_how_to_make_one(tmp_path):
     with pytest.raises(InputError, match="muster import"):
         load_region(tmp_path / "nowhere")
+
+
+def test_only_a_region_of_the_first_release_is_said_to_need_a_new_import(folder):
+    assert "muster import" in Jurisdiction.load(Path(__file__).parent / "format-1", None).import_advice
+    assert Jurisdiction.load(folder, None).import_advice == ""

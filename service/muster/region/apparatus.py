@@ -3,6 +3,7 @@
 import re
 
 from muster.region.ids import slug
+from muster.region.tables.values import folded
 
 _WORDS = {
     ("engine",): "e eng pumper pump fire-engine ポンプ車 消防ポンプ自動車 タンク車 消防車",
@@ -16,11 +17,19 @@ _WORDS = {
 _KINDS = {word: kinds for kinds, words in _WORDS.items() for word in words.split()}
 
 
-def capabilities_of(text: str, meanings: dict[str, str]) -> tuple[str, ...]:
-    """Read a type such as "Quint" or "engine; rescue". Each word that is translated goes into `meanings`."""
+def capabilities_of(text: str, given: dict[str, str], meanings: dict[str, str]) -> tuple[str, ...]:
+    """Read a type such as "Quint" or "engine; rescue".
+
+    Args:
+        text: The type.
+        given: What the user has said that a word means, by folded word.
+        meanings: Gains each word that is translated.
+    """
     found: set[str] = set()
     for part in re.split(r"[,;/|+&、]", text):
-        if word := slug(part):
+        if folded(part) in given:
+            found.update(capabilities_of(given[folded(part)], {}, {}))
+        elif word := slug(part):
             found.update(_KINDS.get(word, (word,)))
             if word in _KINDS:
                 meanings[part.strip()] = " and ".join(_KINDS[word])

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from muster.arrays import Floats
+from muster.base.arrays import Floats
 from muster.network.geometry import Plane
 from muster.network.roads import BRIDGE, DRIVE, DRIVE_BACKWARD, DRIVE_FORWARD, WALK, Roads
 from muster.region.links import Link, gather
@@ -23,7 +23,8 @@ from muster.region.profile import default_profile
 PLANE = Plane(34.5, -40.5)  # its origin is near the river's mouth
 PEOPLE = 12_000
 
-_COLUMNS, _ROWS = 41, 27
+_COLUMNS = 41
+_ROWS = 27
 _BLOCK_METERS = 125.0
 _RIVER_COLUMN = 22.5
 _BRIDGES = {2: "Harbour Bridge", 10: "Market Bridge", 21: "Mill Bridge"}
@@ -130,7 +131,8 @@ def demo_region() -> Region:
 def elevation_meters(points: Floats) -> Floats:
     """Height above the sea at rows of (latitude, longitude). It is 0 offshore."""
     meters = PLANE.to_meters(points)
-    east, north = meters[..., 0], meters[..., 1]
+    east = meters[..., 0]
+    north = meters[..., 1]
     inland = np.maximum(north - _coast_north(east) + 60, 0)
     height = 0.006 * inland + np.minimum(inland / 60, 1.5)
     for column, row, spread, top in _HILLS:
@@ -155,6 +157,7 @@ def _coast_north(east: Floats) -> Floats:
 
 
 def _meters(column: Floats | float, row: Floats | float) -> Floats:
+    """Metres east and north of the origin, for a position on the lattice."""
     across = np.asarray(column) - _RIVER_COLUMN
     meander = 190 * np.sin(row / 3.6) * np.exp(-((across / 9) ** 2))
     fan = 1 - 0.006 * np.asarray(row)
@@ -166,6 +169,7 @@ def _meters(column: Floats | float, row: Floats | float) -> Floats:
 
 
 def _place(column: Floats | float, row: Floats | float) -> Floats:
+    """Latitude and longitude, for a position on the lattice."""
     return np.round(PLANE.to_degrees(_meters(column, row)), 7)
 
 
@@ -182,48 +186,58 @@ def _chance(*key: object) -> float:
 
 
 def _streets() -> Iterator[Link]:
-    row_names, column_names = _ROW_NAMES.split(), _COLUMN_NAMES.split()
+    row_names = _ROW_NAMES.split()
+    column_names = _COLUMN_NAMES.split()
     for column, row, eastward in product(range(_COLUMNS), range(_ROWS), (True, False)):
-        head = (column + 1, row) if eastward else (column, row + 1)
-        if head[0] == _COLUMNS or head[1] == _ROWS:
+        head_column, head_row = (column + 1, row) if eastward else (column, row + 1)
+        if head_column == _COLUMNS or head_row == _ROWS:
             continue
         main = _MAIN_ROWS.get(row) if eastward else _MAIN_COLUMNS.get(column)
         side_street = f"{row_names[row]} Street" if eastward else f"{column_names[column]} Lane"
         name, road_class = main or (side_street, "residential")
         flags = DRIVE | WALK
-        density = _density((column + head[0]) / 2, (row + head[1]) / 2)
-        if column < _RIVER_COLUMN < head[0]:
+        density = _density((column + head_column) / 2, (row + head_row) / 2)
+        if column < _RIVER_COLUMN < head_column:
             if row not in _BRIDGES:
                 continue
-            name, flags = _BRIDGES[row], flags | BRIDGE
+            name = _BRIDGES[row]
+            flags = flags | BRIDGE
         elif main:
-            if road_class == "tertiary" and (
-                head[1] > 21 or (row == 16 and eastward and not 11 <= column < 29)
-            ):
+            beyond_chapel_road = eastward and row == 16 and not 11 <= column < 29
+            if road_class == "tertiary" and (head_row > 21 or beyond_chapel_road):
                 continue
-        elif eastward and row == 13 and (4 <= column < 11 or 29 <= column < 37):
-            name, road_class, flags = "Beacon Path" if column < 11 else "Downs Path", "footway", WALK
+        elif eastward and row == 13 and (4 <= column < 11 or 29 <= column < 37):  # over the hills
+            name = "Beacon Path" if column < 11 else "Downs Path"
+            road_class = "footway"
+            flags = WALK
         elif density < 0.17 or _chance(column, row, eastward) > min(0.55 + 0.6 * density, 0.95):
-            continue
-        elif eastward and 3 <= row <= 8 and 14 <= column < 22:
+            continue  # side streets thin out where few people live
+        elif eastward and 3 <= row <= 8 and 14 <= column < 22:  # the centre's one-way streets
             flags = WALK | (DRIVE_FORWARD if row % 2 else DRIVE_BACKWARD)
         along = np.linspace(0, 1, 4)
         points = _place(column + along * eastward, row + along * (not eastward))
-        key = f"{column}-{row}{'e' if eastward else 'n'}"
         yield Link(
-            key, (column, row), head, points, flags, name, road_class, _LIMIT_KPH.get(road_class, np.nan)
+            id=f"{column}-{row}{'e' if eastward else 'n'}",
+            tail=(column, row),
+            head=(head_column, head_row),
+            points=points,
+            flags=flags,
+            name=name,
+            road_class=road_class,
+            speed_limit_kph=_LIMIT_KPH.get(road_class, np.nan),
         )
 
 
 def _roads() -> Roads:
     """The streets, less those that thinning has cut off from the town."""
     links = list(_streets())
-    ends = np.array([(link.tail, link.head) for link in links]) @ (_ROWS, 1)
+    ends = np.array([(link.tail, link.head) for link in links]) @ (_ROWS, 1)  # as node numbers
     flags = np.array([link.flags for link in links])
     arcs = np.concatenate((ends[flags & DRIVE_FORWARD > 0], ends[flags & DRIVE_BACKWARD > 0, ::-1]))
     graph = coo_array((np.ones(len(arcs)), (arcs[:, 0], arcs[:, 1])), shape=(_COLUMNS * _ROWS,) * 2)
-    _, part = connected_components(graph, connection="strong")
-    kept = (part[ends] == np.bincount(part).argmax()).all(axis=1) | (flags == WALK)
+    _, component = connected_components(graph, connection="strong")
+    largest = np.bincount(component).argmax()
+    kept = (component[ends] == largest).all(axis=1) | (flags == WALK)
     return gather([link for link, keep in zip(links, kept, strict=True) if keep])
 
 

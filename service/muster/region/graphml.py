@@ -9,37 +9,42 @@ import numpy as np
 import pyproj
 import shapely
 
-from muster.arrays import Floats
-from muster.errors import InputError
-from muster.network.roads import DRIVE_BACKWARD, DRIVE_FORWARD, Roads
+from muster.base.arrays import Floats
+from muster.base.errors import InputError
+from muster.network.roads import ACCESS, BACKWARD, DRIVE, FORWARD, Roads
 from muster.region.ids import slug
 from muster.region.links import Link, gather
+from muster.region.osm import limits
 from muster.region.osm import tags as rules
-from muster.region.report import Reading, counted
+from muster.region.report import InputReport, counted
+from muster.region.tables.input_file import InputFile
 from muster.region.tables.positions import transformer
-from muster.region.tables.source import Source
 from muster.region.text import decode, read_bytes
 
 _TAGS = ("highway", "name", "ref", "access", "emergency", "service", "bridge", "tunnel", "width", "foot")
+_LIMITS = (*limits.NODE_KEYS, "width", "est_width")
 
 
-def read_graphml(source: Source) -> tuple[Roads, Reading]:
+def read_graphml(input_file: InputFile) -> tuple[Roads, InputReport]:
+    """The graph's roads, and a report of what was assumed and left out."""
     import networkx  # slow to import, and seldom needed
 
-    reading = Reading(source.role, str(source.path))
-    data = read_bytes(source.path)
+    report = InputReport(input_file.role, str(input_file.path))
+    data = read_bytes(input_file.path)
     declared = re.match(rb"""<\?xml[^>]* encoding=["']([\w-]+)""", data)
-    encoding = source.options.get("encoding") or (declared[1].decode() if declared else None)
-    text = decode(data, reading.file, encoding).text.lstrip()
+    encoding = input_file.options.get("encoding")
+    if not encoding and declared:
+        encoding = declared[1].decode()
+    text = decode(data, report.file, encoding).text.lstrip()
     if "<!ENTITY" in text:
-        raise InputError("it defines XML entities, which no OSMnx file does.", reading.file)
+        raise InputError("it defines XML entities, which no OSMnx file does.", report.file)
     try:
         graph = networkx.parse_graphml(text, force_multigraph=True)
-        crs = source.options.get("crs") or graph.graph.get("crs", "EPSG:4326")
-        reading.choices["crs"] = pyproj.CRS(crs).name
-        links = _links(graph, transformer(crs), reading)
+        crs = input_file.options.get("crs") or graph.graph.get("crs", "EPSG:4326")
+        report.choices["crs"] = pyproj.CRS(crs).name
+        links = _links(graph, transformer(crs), report)
     except KeyError as error:
-        raise InputError(f"a node or key lacks {error}. Save the graph with OSMnx.", reading.file) from error
+        raise InputError(f"a node or key lacks {error}. Save the graph with OSMnx.", report.file) from error
     except (
         SyntaxError,
         ValueError,
@@ -47,55 +52,73 @@ def read_graphml(source: Source) -> tuple[Roads, Reading]:
         networkx.NetworkXError,
         shapely.errors.ShapelyError,
     ) as error:
-        raise InputError(f"this cannot be read as GraphML: {error}.", reading.file) from error
+        raise InputError(f"this cannot be read as GraphML: {error}.", report.file) from error
     if not links:
-        raise InputError("the graph has no roads.", reading.file)
+        raise InputError("the graph has no roads.", report.file)
     if unposted := sum(np.isnan(link.speed_limit_kph) for link in links):
-        reading.assumptions.append(
+        report.assumptions.append(
             f"{counted(unposted, 'link')} with no usable maxspeed take the speeds of their class."
         )
-    reading.assumptions.append(
+    report.assumptions.append(
         "Each edge may be driven in its own direction. GraphML has no barriers or turn restrictions, "
         'and a graph of OSMnx\'s "walk" type has no one-way streets.'
     )
-    return gather(links), reading
+    return gather(links), report
 
 
-def _links(graph: Any, convert: pyproj.Transformer, reading: Reading) -> list[Link]:
+def _links(graph: Any, convert: pyproj.Transformer, report: InputReport) -> list[Link]:
     """A two-way street is two edges with one shape, and becomes one link."""
     links: dict[tuple[str, str, bytes], Link] = {}
     for tail, head, data in graph.edges(data=True):
         backwards = not graph.is_directed() and str(data.get("from")) == head
-        link = _link(graph, *((head, tail) if backwards else (tail, head)), data, convert)
+        start, end = (head, tail) if backwards else (tail, head)
+        link = _link(graph, start, end, data, convert)
         key = (str(link.tail), str(link.head), link.points.tobytes())
         if not link.flags:
-            reading.put_aside(f"edge {tail} to {head}", "private, closed or not a road")
+            report.put_aside(f"edge {tail} to {head}", "closed or not a road")
         elif key in links:
-            links[key] = links[key]._replace(flags=links[key].flags | link.flags)
+            flags = links[key].flags | link.flags
+            links[key] = links[key]._replace(flags=flags & ~ACCESS if flags & DRIVE else flags)
         else:
             links[key] = link
     uses: Counter[str] = Counter()
     named = []
     for key in sorted(links):
-        stem = "".join(f"n{slug(node).encode('ascii', 'ignore').decode()}" for node in key[:2])
-        named.append(links[key]._replace(id=stem + "~" * uses[stem]))
+        link = links[key]
+        stem = f"n{_ascii_slug(link.tail)}n{_ascii_slug(link.head)}"
+        named.append(link._replace(id=stem + "~" * uses[stem]))
         uses[stem] += 1
     return named
+
+
+def _ascii_slug(node: object) -> str:
+    return slug(str(node)).encode("ascii", "ignore").decode()
 
 
 def _link(graph: Any, tail: str, head: str, data: dict[str, Any], convert: pyproj.Transformer) -> Link:
     """The edge, turned if need be so that it has the same shape as its opposite."""
     tags = {"highway": "unclassified", "oneway": "no"}
     tags |= {key: _one_value(key, data[key]) for key in _TAGS if key in data}
-    flags, points = rules.way_flags(tags), _points(graph, tail, head, data, convert)
+    flags = rules.way_flags(tags)
+    points = _points(graph, tail, head, data, convert)
     turned = (head, points[::-1].tobytes()) < (tail, points.tobytes())
     if turned:
-        tail, head, points = head, tail, points[::-1]
+        tail, head = head, tail
+        points = points[::-1]
     if graph.is_directed() or str(data.get("oneway")).lower() in ("true", "yes"):
-        flags &= ~(DRIVE_FORWARD if turned else DRIVE_BACKWARD)
-    limit = rules.limit_kph(";".join(_values(data.get("maxspeed", ""))))
-    width = rules.meters(tags.get("width", ""))
-    return Link("", tail, head, points, flags, rules.road_name(tags), rules.highway_class(tags), limit, width)
+        flags &= ~(FORWARD if turned else BACKWARD)
+    return Link(
+        id="",
+        tail=tail,
+        head=head,
+        points=points,
+        flags=flags,
+        name=rules.road_name(tags),
+        road_class=rules.highway_class(tags),
+        speed_limit_kph=rules.limit_kph(";".join(_values(data.get("maxspeed", "")))),
+        width_meters=limits.meters(tags.get("width", "")),
+        rule=limits.link_rule(tags | {key: ";".join(_values(data[key])) for key in _LIMITS if key in data}),
+    )
 
 
 def _points(graph: Any, tail: str, head: str, data: dict[str, Any], convert: pyproj.Transformer) -> Floats:
@@ -126,4 +149,7 @@ def _one_value(key: str, value: object) -> str:
     """Of several, the one that limits the whole edge."""
     found = _values(value)
     strictest = {"highway": ("steps", *sorted(rules.PATHS)), "access": ("no", "private")}.get(key, ())
-    return next((item for item in strictest if item in found), found[-1] if key == "bridge" else found[0])
+    for item in strictest:
+        if item in found:
+            return item
+    return found[-1] if key == "bridge" else found[0]  # sorted, so "yes" and "viaduct" follow "no"

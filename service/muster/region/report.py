@@ -15,8 +15,11 @@ def no_progress(stage: str, done: int, total: int | None) -> None:
 
 
 @dataclass
-class Reading:
-    """The account of one source. It is stored with the region as it stands."""
+class InputReport:
+    """One section of an import's report: what was made of one file, or what a check found.
+
+    Its fields are stored with the region under these names.
+    """
 
     role: str  # "roads", "shelters" and so on
     file: str = ""
@@ -28,14 +31,18 @@ class Reading:
     set_aside: dict[str, list[str]] = field(default_factory=dict)  # a reason, and every row that it fits
 
     def put_aside(self, what: str, reason: str) -> None:
+        """Record that `what`, such as "row 7", was left out, and why."""
         self.set_aside.setdefault(reason, []).append(what)
 
 
 def counted(count: float, noun: str, plural: str = "") -> str:
-    return f"{count:,.0f} {noun if round(count) == 1 else plural or noun + 's'}"
+    """Such as "1 link" or "1,200 links". Give `plural` where adding "s" will not do."""
+    if round(count) != 1:
+        noun = plural or noun + "s"
+    return f"{count:,.0f} {noun}"
 
 
-def some(items: Iterable[str]) -> str:
+def first_few(items: Iterable[str]) -> str:
     """The first few items, and how many are left."""
     listed = list(items)
     more = f" and {len(listed) - _EXAMPLES:,} more" if len(listed) > _EXAMPLES else ""
@@ -43,4 +50,5 @@ def some(items: Iterable[str]) -> str:
 
 
 def tally(counts: Counter[str]) -> str:
-    return some(f'"{value}" ({count:,})' for value, count in counts.most_common())
+    """The commonest values, each with its count."""
+    return first_few(f'"{value}" ({count:,})' for value, count in counts.most_common())

@@ -5,23 +5,22 @@ from the whole old region to the whole new one.
 """
 
 import json
-import os
-import secrets
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
-from muster.errors import InputError
+from muster.base.atomic_files import naming_write_errors, replacing
+from muster.base.errors import InputError
+from muster.network.link_rules import LinkRule
 from muster.network.roads import Roads
-from muster.region.model import ROAD_COLUMNS, Population, Region, Shelter, Station, Unit
+from muster.region.model import FORMAT, ROAD_COLUMNS, Population, Region, Shelter, Station, Unit
 from muster.region.profile import Profile, read_profile
 
-FORMAT = 1
 MANIFEST = "region.json"
 PROFILE = "profile.toml"
 _FORMAT_KEY = "muster_region_format"
@@ -39,12 +38,12 @@ def save_region(region: Region, path: Path, *, provenance: Mapping[str, Any] | N
         "provenance": provenance or {},
         "records": region.records(),
     }
-    with _writing(path):
+    with naming_write_errors(path):
         path.mkdir(parents=True, exist_ok=True)
-        with _replacing(path / arrays_name) as file:
+        with replacing(path / arrays_name) as file:
             np.savez(file, allow_pickle=False, **region.arrays())
         save_profile(region.profile, path / PROFILE)
-        with _replacing(path / MANIFEST) as file:
+        with replacing(path / MANIFEST) as file:
             file.write(json.dumps(manifest, ensure_ascii=False, indent=1).encode(errors="backslashreplace"))
         for old in path.glob(_arrays_name("?" * 16)):
             if old.name != arrays_name:
@@ -56,7 +55,7 @@ def save_profile(profile: Profile, path: Path) -> None:
     with suppress(InputError):
         if read_profile(path) == profile:
             return
-    with _writing(path), _replacing(path) as file:
+    with replacing(path) as file:
         file.write(profile.to_toml().encode())
 
 
@@ -76,6 +75,7 @@ def load_region(path: Path, profile: Profile | None = None) -> Region:
 
 
 def read_manifest(path: Path) -> dict[str, Any]:
+    """The content of `region.json` in the folder `path`, once its format is checked."""
     try:
         manifest = json.loads((path / MANIFEST).read_bytes())
     except (FileNotFoundError, NotADirectoryError) as error:
@@ -84,8 +84,8 @@ def read_manifest(path: Path) -> dict[str, Any]:
         raise _damaged(path, f"{MANIFEST}: {error}") from error
     if not isinstance(manifest, dict) or _FORMAT_KEY not in manifest:
         raise InputError(f"its {MANIFEST} was not written by Muster. Use another folder.", str(path))
-    if manifest[_FORMAT_KEY] != FORMAT:
-        message = f"the region has format {manifest[_FORMAT_KEY]}, and this release reads {FORMAT}."
+    if manifest[_FORMAT_KEY] not in range(1, FORMAT + 1):
+        message = f"the region has format {manifest[_FORMAT_KEY]}, and this release reads 1 to {FORMAT}."
         raise InputError(f"{message} Upgrade Muster.", str(path))
     return manifest
 
@@ -109,45 +109,25 @@ def _region(manifest: dict[str, Any], arrays: dict[str, Any], profile: Profile) 
         roads=Roads(
             names=tuple(records["road_names"]),
             classes=tuple(records["road_classes"]),
+            rule_index=arrays.get("rule_index", np.zeros(len(arrays["flags"]), np.int32)),
+            rules=tuple(LinkRule(**_with_tuples(row)) for row in records.get("road_rules", [{}])),
             **{name: arrays[name] for name in ROAD_COLUMNS},
+            **{name: arrays[name] for name in ("banned_paths", "obstacles", "cut_nodes") if name in arrays},
         ),
         profile=profile,
         stations=tuple(Station(**row) for row in records["stations"]),
-        units=tuple(Unit(**row | {"capabilities": tuple(row["capabilities"])}) for row in records["units"]),
-        shelters=tuple(Shelter(**row) for row in records["shelters"]),
-        candidate_sites=tuple(Shelter(**row) for row in records["candidate_sites"]),
+        units=tuple(Unit(**_with_tuples(row)) for row in records["units"]),
+        shelters=tuple(Shelter(**_with_tuples(row)) for row in records["shelters"]),
+        candidate_sites=tuple(Shelter(**_with_tuples(row)) for row in records["candidate_sites"]),
         population=Population(arrays["population_points"], arrays["population_people"]),
         credits=tuple(manifest["credits"]),
+        stored_format=manifest[_FORMAT_KEY],
     )
+
+
+def _with_tuples(row: dict[str, Any]) -> dict[str, Any]:
+    return {name: tuple(value) if isinstance(value, list) else value for name, value in row.items()}
 
 
 def _damaged(path: Path, cause: str) -> InputError:
     return InputError(f"the region is damaged ({cause}). Restore it, or import into a new folder.", str(path))
-
-
-@contextmanager
-def _writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"this cannot be written: {error.strerror}.", str(path)) from error
-
-
-@contextmanager
-def _replacing(path: Path) -> Iterator[IO[bytes]]:
-    """Write beside `path`, and take its place only once the bytes are on the disk."""
-    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
-    try:
-        with draft.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-    if os.name == "posix":
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)

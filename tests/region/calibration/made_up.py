@@ -1,46 +1,72 @@
-"""Made-up runs in the demo town, from a known profile."""
+"""Made-up runs in the demo town, from known rules."""
 
-from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from functools import cache
 
 import numpy as np
 
-from muster.network.interval import Interval
+from muster.network.router import MAX, MIN
+from muster.region.calibration.routes import RunRouter
+from muster.region.calibration.run_file import read_runs
 from muster.region.coverage import network_of
 from muster.region.demo import demo_region
-from muster.region.profile import RoadClass, default_profile
+from muster.region.tables.input_file import InputFile
+from tests.region.files import write
 
-TRUTH = replace(
-    default_profile(),
-    start=Interval(45.0, 100.0),
-    classes={
-        name: RoadClass(low / 1.4, high / 1.2, usual)
-        for name, (low, high, usual) in default_profile().classes.items()
-    },
-)
+HEADER = "Call Number,Unit,Dispatched,En Route,On Scene,Cleared,Lights,Call Type,Latitude,Longitude"
+TURNOUT_SECONDS = 60
+NIGHT_SECONDS = 50  # from midnight to six
+SLOW_CREW_SECONDS = 30
+START_SECONDS = 40
+SLOWNESS = 1.3  # of the roads, against the default profile
+NO_LIGHTS_FACTOR = 1.6
 
 
-def made_up_runs(count, *, spoil=False):
-    """Lines of CSV. Of every 20 spoilt runs, one is cancelled, one stamped at once and one an hour late."""
-    town, random = replace(demo_region(), profile=TRUTH), np.random.default_rng(1)
+@cache
+def town_router():
+    return RunRouter(demo_region())
+
+
+def engines():
+    """The first is the slow crew."""
+    return [unit for unit in demo_region().units if "engine" in unit.capabilities]
+
+
+def made_up_runs(count, *, seed=1, spoil=False, slowness=SLOWNESS):
+    """Lines of CSV. Of every 20 spoilt runs, one is cancelled, one stamped at once and one an hour late.
+
+    Every tenth run goes to the unit of the run before, just after it has cleared, and has little turnout.
+    """
+    town = demo_region()
+    random = np.random.default_rng(seed)
     network = network_of(town)
     scenes = town.population.points[random.integers(len(town.population.people), size=count)]
-    stations = random.integers(len(town.stations), size=count)
-    tables = (
-        network.driving().table(network.stations, network.snap_destinations(scenes), bound=b) for b in (0, 1)
-    )
-    low, high = (
-        table[stations, np.arange(count)] + start for table, start in zip(tables, TRUTH.start, strict=True)
-    )
-    seconds = low + (high - low) * random.uniform(-0.125, 1.125, count)
-    unit_at = {unit.station_id: unit.id for unit in town.units}
-    lines = ["Unit,Dispatched,En Route,On Scene,Latitude,Longitude"]
+    destinations = network.snap_destinations(scenes)
+    road = sum(network.driving().table(network.stations, destinations, bound=end) for end in (MIN, MAX)) / 2
+    station_row = {station.id: row for row, station in enumerate(town.stations)}
+    units = engines()
+    lines = [HEADER]
+    cleared = datetime(2020 + seed, 1, 1, tzinfo=UTC)
+    unit = units[0]
     for row in range(count):
-        left = datetime(2024, 1, 1, tzinfo=UTC) + timedelta(hours=row)
-        alarm = left - timedelta(seconds=random.uniform(40, 120))
-        arrived = left + timedelta(seconds=seconds[row])
+        just_cleared = row % 10 == 9
+        unit = unit if just_cleared else units[random.integers(len(units))]
+        alarm = cleared + timedelta(seconds=20 if just_cleared else random.uniform(3600, 7200))
+        lights = random.random() > 0.25
+        turnout = TURNOUT_SECONDS + NIGHT_SECONDS * (alarm.hour < 6) + SLOW_CREW_SECONDS * (unit is units[0])
+        left = alarm + timedelta(seconds=(5 if just_cleared else turnout) * random.uniform(0.7, 1.3))
+        driving = road[station_row[unit.station_id], row] * slowness * (1 if lights else NO_LIGHTS_FACTOR)
+        arrived = left + timedelta(seconds=(START_SECONDS + driving) * random.lognormal(0, 0.15))
+        cleared = arrived + timedelta(minutes=15)
         if spoil:
-            arrived = {0: "", 1: left, 2: arrived + timedelta(hours=1)}.get(row % 20, arrived)
-        unit = unit_at[town.stations[stations[row]].id]
-        lines.append(f"{unit},{alarm},{left},{arrived},{scenes[row, 0]},{scenes[row, 1]}")
+            arrived = {0: None, 1: left, 2: arrived + timedelta(hours=1)}.get(row % 20, arrived)
+        times = [f"{time:%Y-%m-%d %H:%M:%S}" if time else "" for time in (alarm, left, arrived, cleared)]
+        facts = ["yes" if lights else "no", "Medical Incident" if row % 3 else "Structure Fire", *scenes[row]]
+        lines.append(",".join(map(str, [f"{seed}-{row}", unit.id, *times, *facts])))
     return lines
+
+
+def read_lines(folder, lines, **settings):
+    """The runs and the report."""
+    path = write(folder, "runs.csv", "\n".join(lines))
+    return read_runs(InputFile("runs", path, **settings), town_router())

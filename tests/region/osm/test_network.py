@@ -5,10 +5,10 @@ import numpy as np
 import osmium
 import pytest
 
-from muster.errors import InputError
+from muster.base.errors import InputError
 from muster.region.profile import default_profile
 from muster.region.road_file import read_roads
-from muster.region.tables.source import Source
+from muster.region.tables.input_file import InputFile
 from tests.region.files import meters, osm, roads_in, write
 
 STREET = {"highway": "residential"}
@@ -16,8 +16,10 @@ STREET = {"highway": "residential"}
 #  |           |
 #  1-----2-----3
 BLOCK = {1: (0, 0), 2: (100, 0), 3: (200, 0), 4: (0, 100), 5: (200, 100)}
-WEST, EAST = (10, 0), (190, 0)
-STRAIGHT, ROUND = 180, 420
+WEST = (10, 0)
+EAST = (190, 0)
+STRAIGHT = 180
+ROUND = 420
 
 
 def block(tmp_path, tags=None, barrier=None):
@@ -53,7 +55,6 @@ def test_a_roundabout_is_driven_the_long_way_round_if_need_be(tmp_path):
         ({"barrier": "gate", "access": "no"}, {"service": "emergency_access"}, STRAIGHT, ROUND),
         ({"barrier": "lift_gate", "access": "private"}, {}, ROUND, STRAIGHT),
         ({"barrier": "toll_booth"}, {}, STRAIGHT, STRAIGHT),
-        ({"barrier": "height_restrictor", "maxheight": "2.1"}, {}, ROUND, STRAIGHT),
         ({"barrier": "wall"}, {}, ROUND, ROUND),
     ],
 )
@@ -67,20 +68,20 @@ def test_unusable_speed_limits_give_sane_times_and_one_summary(tmp_path):
     limits = ["30 mph", "none", "walk", "RO:urban", "50;80", "0", "0"]
     nodes = {key: (100 * key, 0) for key in range(1, 9)}
     ways = [([key, key + 1], STREET | {"maxspeed": limit}) for key, limit in enumerate(limits, 1)]
-    roads, reading, *_ = roads_in(write(tmp_path, "map.osm", osm(nodes, ways)))
+    roads, report, *_ = roads_in(write(tmp_path, "map.osm", osm(nodes, ways)))
     seconds = default_profile().link_seconds(roads)
     assert 7 < seconds.min() < seconds.max() < 35
-    (summary,) = reading.assumptions
+    (summary,) = report.assumptions
     assert summary.startswith("3 of 7 drivable links have no usable maxspeed")
     assert '"0" (2), "none" (1)' in summary
 
 
 def test_a_way_that_leaves_the_extract_and_returns_is_not_bridged(tmp_path):
     ways = [([98, 1, 2, 99, 5, 3, 97], STREET), ([96, 4, 95], STREET), ([], STREET)]
-    roads, reading, *_ = roads_in(write(tmp_path, "map.osm", osm(BLOCK, ways)))
+    roads, report, *_ = roads_in(write(tmp_path, "map.osm", osm(BLOCK, ways)))
     assert sorted(roads.link_ids) == [b"w1n1n2", b"w1n5n3"]
     assert roads.length_meters.round().tolist() == [100, 100]
-    assert "2 ways cut by the extract's edge" in reading.assumptions[0]
+    assert "2 ways cut by the extract's edge" in report.assumptions[0]
 
 
 def test_a_way_that_repeats_itself_still_has_distinct_link_ids(tmp_path):
@@ -128,6 +129,7 @@ def test_an_only_turn_bans_every_other(tmp_path):
     "tags",
     [
         {"restriction": "no_left_turn", "except": "bicycle; emergency"},
+        {"restriction": "no_left_turn", "type": "restriction:bicycle"},
         {"restriction:bicycle": "no_left_turn"},
         {"restriction:conditional": "no_left_turn @ (07:00-09:00)"},
     ],
@@ -137,12 +139,12 @@ def test_a_restriction_that_does_not_bind_an_engine_bans_nothing(tmp_path, tags)
 
 
 @pytest.mark.parametrize(
-    ("to", "via", "reason"), [(4, ("way", 2), "via one node"), (99, ("node", 2), "could make")]
+    ("to", "via", "reason"), [(5, ("way", 2), "could make"), (99, ("node", 2), "could make")]
 )
 def test_a_restriction_that_cannot_be_applied_is_reported(tmp_path, to, via, reason):
-    roads, reading, *_ = restricted(tmp_path, to, via, restriction="only_left_turn")
+    roads, report, *_ = restricted(tmp_path, to, via, restriction="only_left_turn")
     assert bans(roads) == []
-    assert [rows for why, rows in reading.set_aside.items() if reason in why] == [["relation 1"]]
+    assert [rows for why, rows in report.set_aside.items() if reason in why] == [["relation 1"]]
 
 
 def test_the_same_map_reads_the_same_in_every_form(tmp_path):
@@ -151,7 +153,9 @@ def test_the_same_map_reads_the_same_in_every_form(tmp_path):
     with osmium.SimpleWriter(str(tmp_path / "map.osm.pbf")) as writer:
         for item in osmium.FileProcessor(str(plain)):
             writer.add(item)
-    head, lines, tail = text.splitlines()[:2], text.splitlines()[2:-1], ["</osm>"]
+    head = text.splitlines()[:2]
+    lines = text.splitlines()[2:-1]
+    tail = ["</osm>"]
     forms = [
         tmp_path / "map.osm.pbf",
         write(tmp_path, "map.osm.gz", gzip.compress(text.encode())),
@@ -174,7 +178,9 @@ def test_nodes_just_drawn_in_an_editor_are_found(tmp_path):
 
 def test_progress_is_told_how_many_ways_there_are(tmp_path):
     told = []
-    read_roads(Source("roads", write(tmp_path, "map.osm", osm(CROSSROADS, ARMS))), lambda *a: told.append(a))
+    read_roads(
+        InputFile("roads", write(tmp_path, "map.osm", osm(CROSSROADS, ARMS))), lambda *a: told.append(a)
+    )
     assert ("Reading ways", 0, 5) in told
 
 

@@ -1,17 +1,18 @@
 import pytest
 
 from muster.region.osm.sites import SCHOOLS_AND_HALLS, STATIONS, find_sites
-from muster.region.report import Reading
+from muster.region.report import InputReport
 from tests.region.files import degrees, osm, roads_in, write
 
 NODES = {1: (0, 0), 2: (900, 0), 3: (0, 20), 4: (40, 20), 5: (40, 60), 6: (0, 60), 7: (10, 30), 8: (800, 20)}
-ROAD, OUTLINE = ([1, 2], {"highway": "residential"}), [3, 4, 5, 6, 3]
+ROAD = ([1, 2], {"highway": "residential"})
+OUTLINE = [3, 4, 5, 6, 3]
 STATION = {"amenity": "fire_station"}
 
 
 def sites(tmp_path, kinds, ways=(), relations=(), node_tags=None):
     path = write(tmp_path, "map.osm", osm(NODES, [ROAD, *ways], relations, node_tags))
-    return find_sites(roads_in(path).amenities, kinds, Reading("stations"))
+    return find_sites(roads_in(path).amenities, kinds, InputReport("stations"))
 
 
 def test_a_station_that_is_both_node_and_building_counts_once_and_keeps_its_name(tmp_path):

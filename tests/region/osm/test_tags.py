@@ -2,22 +2,41 @@ import math
 
 import pytest
 
-from muster.network.roads import BRIDGE, DRIVE, DRIVE_BACKWARD, DRIVE_FORWARD, TUNNEL, WALK
-from muster.region.osm.tags import limit_kph, meters, way_flags
+from muster.network.roads import (
+    ACCESS,
+    ACCESS_FORWARD,
+    BRIDGE,
+    DRIVE,
+    DRIVE_BACKWARD,
+    DRIVE_FORWARD,
+    TUNNEL,
+    WALK,
+)
+from muster.region.osm.limits import meters
+from muster.region.osm.tags import limit_kph, way_flags
 
 
 @pytest.mark.parametrize(
     ("tags", "flags"),
     [
         ("residential", DRIVE | WALK),
-        ("service access=no", 0),
-        ("service access=private", 0),
+        ("service access=no", ACCESS),
+        ("service access=private", ACCESS),
+        ("service access=private oneway=yes", ACCESS_FORWARD),
+        ("service service=driveway", ACCESS | WALK),
+        ("service access=customers", ACCESS | WALK),
+        ("residential vehicle:forward=no", DRIVE_BACKWARD | WALK),
+        ("residential access:backward=no motor_vehicle=yes", DRIVE | WALK),
+        ("residential oneway:motor_vehicle=yes", DRIVE_FORWARD | WALK),
+        ("residential oneway:bicycle=yes", DRIVE | WALK),
+        ("residential smoothness=impassable", WALK),
+        ("residential tunnel=building_passage", DRIVE | WALK),
         ("service access=no emergency=yes", DRIVE),
         ("service access=private emergency=yes", DRIVE),
         ("service access=no service=emergency_access", DRIVE),
-        ("service access=no foot=yes", WALK),
+        ("service access=no foot=yes", ACCESS | WALK),
         ("service access=private motor_vehicle=yes", DRIVE),
-        ("residential motor_vehicle=no", WALK),
+        ("residential motor_vehicle=no", ACCESS | WALK),
         ("residential access=destination", DRIVE | WALK),
         ("residential emergency=no", WALK),
         ("residential hgv=no", DRIVE | WALK),
@@ -33,13 +52,13 @@ from muster.region.osm.tags import limit_kph, meters, way_flags
         ("footway", WALK),
         ("footway emergency=yes", DRIVE | WALK),
         ("steps emergency=yes", WALK),
-        ("pedestrian", WALK),
-        ("pedestrian motor_vehicle=destination", DRIVE | WALK),
+        ("pedestrian", ACCESS | WALK),
+        ("pedestrian motor_vehicle=destination", ACCESS | WALK),
+        ("pedestrian motor_vehicle=yes", DRIVE | WALK),
         ("pedestrian area=yes emergency=yes", WALK),
         ("track tracktype=grade5", WALK),
-        ("residential maxheight=2.2 tunnel=yes", WALK | TUNNEL),
+        ("residential maxheight=2.2 tunnel=yes", DRIVE | WALK | TUNNEL),
         ("residential maxheight=12'6\" bridge=viaduct", DRIVE | WALK | BRIDGE),
-        ("residential maxwidth=1.8", WALK),
         ("construction", 0),
         ("proposed emergency=yes", 0),
         ("unclassified;tertiary", DRIVE | WALK),

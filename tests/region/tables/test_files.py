@@ -12,9 +12,9 @@ import pyproj
 import pytest
 import shapely
 
-from muster.errors import InputError
+from muster.base.errors import InputError
 from muster.region.shelters import read_shelters
-from muster.region.tables.source import Source
+from muster.region.tables.input_file import InputFile
 from tests.region.files import write
 
 HEADER = ["Name", "Latitude", "Longitude", "Capacity", "Elevation"]
@@ -23,7 +23,7 @@ JAPANESE = [["船橋小学校", 35.700025, 139.987886, 2054, 12.5], ["湊町ホ�
 
 
 def read(path, **flags):
-    listed, _ = read_shelters(Source("shelters", path, **flags))
+    listed, _ = read_shelters(InputFile("shelters", path, **flags))
     return [[s.name, s.latitude, s.longitude, s.capacity, s.elevation_meters] for s, _ in listed]
 
 
@@ -188,8 +188,8 @@ def test_flags_override_every_guess(tmp_path):
 
 def test_rows_that_are_set_aside_are_listed_by_their_place_in_the_file(tmp_path):
     text = "Shelters\n\nname,lat,lon\nGym,42.37,-71.1\nHall,,\nShed,0,0\nBarn,142,-71\nTotal,,\n"
-    _, reading = read_shelters(Source("shelters", write(tmp_path, "list.csv", text)))
-    assert reading.set_aside == {
+    _, report = read_shelters(InputFile("shelters", write(tmp_path, "list.csv", text)))
+    assert report.set_aside == {
         "above the header": ["row 1"],
         "no position": ["row 5 (Hall)"],
         "its position is (0, 0)": ["row 6 (Shed)"],
@@ -231,3 +231,61 @@ def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
         file.truncate(2**30 + 1)
     with pytest.raises(InputError, match="limit of 1 GiB"):
         read(tmp_path / "list.csv")
+
+
+@pytest.mark.parametrize(
+    "below",
+    [
+        ["#object_type_xsd,string,float,float,int", "#property_context,Assertion,Assertion,,"],
+        ["#loc+name,#geo+lat,#geo+lon,#capacity,#geo+elevation"],
+        [",north,east,people,metres", ",decimal,decimal,whole,decimal"],
+    ],
+)
+def test_rows_under_the_header_that_describe_the_columns_are_passed_over(tmp_path, below):
+    header, *rows = delimited([HEADER, *WESTERN]).splitlines()
+    assert read(write(tmp_path, "list.csv", "\n".join([header, *below, *rows]))) == WESTERN
+
+
+@pytest.mark.parametrize("declared", ["SJIS", "Shift_JIS\r\n", "932", "CP932"])
+def test_a_shapefile_in_shift_jis_keeps_the_characters_that_windows_adds(tmp_path, declared):
+    rows = [["髙橋②号館", *JAPANESE[0][1:]]]
+    path = write_layer(tmp_path / "list.shp", rows, "EPSG:4326", encoding="cp932")
+    write(tmp_path, "list.cpg", declared)
+    assert read(path) == rows
+
+
+@pytest.mark.parametrize(("id_column", "ids"), [("site_id", ["4", "2"]), ("fid", ["hall", "gym"])])
+def test_a_geopackages_key_is_the_id_unless_it_is_the_usual_row_number(tmp_path, id_column, ids):
+    path = tmp_path / "list.gpkg"
+    columns = [np.array([4, 2]), np.array(["Hall", "Gym"], object)]
+    points = shapely.to_wkb(shapely.points([[10, 50], [11, 51]]))
+    options = {"geometry_type": "Point", "crs": "EPSG:4326", "layer_options": {"FID": id_column}}
+    pyogrio.raw.write(path, points, columns, [id_column, "name"], **options)
+    listed, _ = read_shelters(InputFile("shelters", path))
+    assert {row.shelter.name: row.shelter.id for row in listed} == dict(
+        zip(["Hall", "Gym"], ids, strict=True)
+    )
+
+
+@pytest.mark.parametrize(
+    ("crs", "north_and_east", "flags"),
+    [
+        ("EPSG:6677", "X座標,Y座標", {}),
+        ("EPSG:6677", "Northing,Easting", {}),
+        ("EPSG:6677", "Y,X", {"options": {"x_axis": "east"}}),
+        ("EPSG:6677", "X,Y", {"columns": {"x": "Y", "y": "X"}}),
+        ("EPSG:6677", "Y,X", {"remembered": {"x": "X", "y": "Y"}}),
+        ("EPSG:32654", "Y,X", {}),
+    ],
+)
+def test_x_points_north_in_the_systems_that_say_so(tmp_path, crs, north_and_east, flags):
+    east, north = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(139.98, 35.7)
+    path = write(tmp_path, "list.csv", f"name,{north_and_east}\nHall,{north:.3f},{east:.3f}\n")
+    (row,) = read(path, **flags | {"options": {"crs": crs, **flags.get("options", {})}})
+    assert row[1:3] == pytest.approx([35.7, 139.98], abs=1e-6)
+
+
+def test_x_points_east_where_only_that_lies_in_the_systems_zone(tmp_path):
+    east, north = pyproj.Transformer.from_crs(4326, 31467, always_xy=True).transform(9.2, 48.8)
+    path = write(tmp_path, "list.csv", f"name,X,Y\nHall,{east:.3f},{north:.3f}\n")
+    assert read(path, options={"crs": "EPSG:31467"})[0][1:3] == pytest.approx([48.8, 9.2], abs=1e-6)

@@ -2,9 +2,9 @@ from datetime import UTC, datetime
 
 import pytest
 
-from muster.errors import InputError
+from muster.base.errors import InputError
 from muster.region.tables.files import open_table
-from muster.region.tables.source import Source
+from muster.region.tables.input_file import InputFile
 from muster.region.tables.table import Field
 from muster.region.tables.times import read_seconds
 from tests.region.files import write
@@ -13,8 +13,8 @@ TIME = Field("time", "time")
 
 
 def seconds(tmp_path, text, **options):
-    source = Source("runs", write(tmp_path, "runs.csv", f'time\n"{text}"\n'), options=options)
-    return read_seconds(open_table(source, [TIME]).required(TIME))[0]
+    input_file = InputFile("runs", write(tmp_path, "runs.csv", f'time\n"{text}"\n'), options=options)
+    return read_seconds(open_table(input_file, [TIME]).required(TIME))[0]
 
 
 @pytest.mark.parametrize(

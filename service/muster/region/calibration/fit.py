@@ -1,150 +1,170 @@
-"""Quantile regression of run times on routed times.
+"""From past runs to a calibrated profile."""
 
-Each end of a trip's interval is  start + scale * routed seconds.  The low end is fitted to the 10th
-percentile and the high end to the 90th. A run that is wrong by an hour pulls no harder than one that is
-wrong by a minute, and the start carries the slowness of short trips.
-"""
-
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
-from muster.arrays import Floats
-from muster.errors import InputError
+from muster.base.arrays import Floats
+from muster.base.errors import InputError
 from muster.network.interval import Interval
-from muster.network.network import RoadNetwork
-from muster.network.router import MAX, MIN
-from muster.region.calibration.runs import LONGEST_SECONDS, Runs, pair_costs
-from muster.region.profile import Profile, RoadClass
+from muster.region.arrival.model import (
+    CHANCE_LEVELS,
+    HIGH,
+    LEAD,
+    LOW,
+    START,
+    TURNOUT,
+    TYPICAL,
+    Effect,
+    Estimate,
+)
+from muster.region.arrival.terms import Kind
+from muster.region.calibration.design import Design, design_of
+from muster.region.calibration.effects import fit_effects
+from muster.region.calibration.predict import route_estimates
+from muster.region.calibration.routes import RunRouter
+from muster.region.calibration.runs import Runs
+from muster.region.calibration.speeds import fit_speeds
+from muster.region.profile import Profile
+from muster.region.timing import Timing
 
-LOW, HIGH = 0.1, 0.9
-HELD_OUT_SHARE = 0.3
 LEAST_RUNS = 100
-SCALES = (0.25, 4.0)  # of the present driving times
-
-_METERS_PER_MILE = 1609.344
-
-
-@dataclass(frozen=True)
-class Score:
-    """Of a prediction on runs that it has not seen. An interval's prediction is its middle."""
-
-    median_absolute_error_seconds: float
-    median_error_seconds: float  # above 0 where runs take longer than predicted
-    early_share: float | None = None
-    inside_share: float | None = None
-    late_share: float | None = None
+_LEAST_RUNS_FOR_A_TIME = 50
+_MOSTLY = 0.9
+_LEAST_STORED_SECONDS = 0.5  # of an effect of a place
+_PLACE_KINDS = (Kind.PLACE, Kind.APPROACH)
 
 
-@dataclass(frozen=True)
-class Calibration:
-    profile: Profile
-    fitted_runs: int
-    typical_share: float  # how far through its interval the median run arrives
-    held_out: Runs
-    predicted: Floats  # (low, high) for each held-out run
-    scores: dict[str, Score]  # "fitted", "typical", "before" and "iso"
-    scores_with_mistimed: dict[str, Score]
-    turnout: Score | None
-    warnings: list[str]
-
-
-def calibrate(runs: Runs, profile: Profile, network: RoadNetwork) -> Calibration:
-    """Fit on the earlier runs and judge on the later, as the profile will be used on runs still to come."""
-    usable = np.flatnonzero(~runs.mistimed)
-    if len(usable) < LEAST_RUNS:
+def check_enough(runs: Runs) -> None:
+    """Refuse runs that are too few to learn from."""
+    if (count := int(runs.usable.sum())) < LEAST_RUNS:
         raise InputError(
-            f"only {len(usable)} runs are usable, and a fit needs {LEAST_RUNS}. Export a longer period."
+            f"only {count} runs are usable, and a fit needs {LEAST_RUNS}. Export a longer period."
         )
-    split = round(len(usable) * (1 - HELD_OUT_SHARE))
-    earlier, later = runs.take(usable[:split]), runs.take(np.arange(usable[split], len(runs.seconds)))
-    fitted, warnings = _fit(earlier, profile, network)
-
-    low, high = predict(earlier, fitted, network).T
-    typical = float(np.median((earlier.seconds - low) / np.maximum(high - low, 1e-6)).clip(0, 1))
-    intervals = predict(later, fitted, network)
-    predictions = {
-        "fitted": intervals,
-        "typical": intervals @ np.array([1 - typical, typical]),
-        "before": predict(later, profile, network),
-        "iso": iso_seconds(later.road_meters),
-    }
-    sound = np.flatnonzero(~later.mistimed)
-    turnouts = _turnouts(later.take(sound))
-    return Calibration(
-        profile=fitted,
-        fitted_runs=split,
-        typical_share=typical,
-        held_out=later.take(sound),
-        predicted=predictions["fitted"][sound],
-        scores={name: score(times[sound], later.seconds[sound]) for name, times in predictions.items()},
-        scores_with_mistimed={name: score(times, later.seconds) for name, times in predictions.items()},
-        turnout=score(np.tile(fitted.turnout, (len(turnouts), 1)), turnouts) if len(turnouts) else None,
-        warnings=warnings,
-    )
 
 
-def iso_seconds(meters: Floats) -> Floats:
-    return 60 * (0.65 + 1.7 * meters / _METERS_PER_MILE)
+def fit_profile(runs: Runs, router: RunRouter) -> tuple[Profile, list[str]]:
+    """The region's profile, calibrated afresh on these runs; and any warnings."""
+    runs = runs.take(np.flatnonzero(runs.usable))
+    roads = router.region.roads
+    profile = replace(router.region.profile, calibration=None)
+    south, _, north, _ = roads.bounds
+    grid_latitude = round((south + north) / 2, 2)
+    design = design_of(runs, grid_latitude)
+    timing = Timing(profile)
+    usual = np.array([timing.usual_parts(run.call.hour) for run in runs.each])
+    usual[:, START] += design.weights @ design.default_starts
+    usual[runs.on_road, TURNOUT] = 0.0
+    usual[runs.on_road, LEAD] = 0.0
 
-
-def predict(runs: Runs, profile: Profile, network: RoadNetwork) -> Floats:
-    """Rows of the least low and the least high travel time, over all routes."""
-    router = network.driving(link_cost=profile.link_seconds(network.roads))
-    driving = [pair_costs(router, runs.origins, runs.destinations, bound) for bound in (MIN, MAX)]
-    seconds: Floats = np.column_stack(driving) + np.array(profile.start)
-    return seconds
-
-
-def score(predicted: Floats, seconds: Floats) -> Score:
-    errors = seconds - (predicted.mean(axis=1) if predicted.ndim == 2 else predicted)
-    point = Score(float(np.median(np.abs(errors))), float(np.median(errors)))
-    if predicted.ndim == 1:
-        return point
-    early, late = float((seconds < predicted[:, 0]).mean()), float((seconds > predicted[:, 1]).mean())
-    return replace(point, early_share=early, inside_share=1 - early - late, late_share=late)
-
-
-def quantile_line(
-    x: Floats, y: Floats, quantile: float, slopes: tuple[float, float], most_intercept: float
-) -> tuple[float, float]:
-    """The intercept and slope of least check loss, within their bounds.
-
-    For a given slope the best intercept is a quantile of the residuals, and what is left is convex.
-    """
-
-    def intercept(slope: float) -> float:
-        return float(np.clip(np.quantile(y - slope * x, quantile, method="inverted_cdf"), 0, most_intercept))
-
-    def loss(slope: float) -> float:
-        residuals = y - slope * x - intercept(slope)
-        return float(np.maximum(quantile * residuals, (quantile - 1) * residuals).sum())
-
-    slope = float(minimize_scalar(loss, bounds=slopes, method="bounded", options={"xatol": 1e-7}).x)
-    return intercept(slope), slope
-
-
-def _fit(runs: Runs, profile: Profile, network: RoadNetwork) -> tuple[Profile, list[str]]:
-    driving = predict(runs, profile, network) - np.array(profile.start)
-    high_start, high_scale = quantile_line(driving[:, MAX], runs.seconds, HIGH, SCALES, LONGEST_SECONDS)
-    low_start, low_scale = quantile_line(driving[:, MIN], runs.seconds, LOW, SCALES, high_start)
     warnings = []
-    if any(np.isclose(scale, SCALES, rtol=0.01).any() for scale in (low_scale, high_scale)):
-        warnings.append(
-            "The speeds hit the limit of a fourfold change, so distance explains little of these times. "
-            "Check that the runs began where they are taken to, and that their lengths vary."
+    has_travel = _has_enough(runs.travel_seconds, runs)
+    has_arrival = _has_enough(runs.arrival_seconds, runs)
+    travel_seconds = runs.travel_seconds
+    if not has_travel:
+        travel_seconds = np.where(
+            np.isnan(travel_seconds), runs.arrival_seconds - usual[:, TURNOUT, TYPICAL], travel_seconds
         )
-    classes = {}
-    for name, (low, high, usual) in profile.classes.items():
-        slow, fast = (round(min(max(kph, 1.0), 200.0), 1) for kph in (low / high_scale, high / low_scale))
-        classes[name] = RoadClass(slow, max(slow, fast), usual)
-    fitted = replace(profile, start=Interval(round(low_start, 1), round(high_start, 1)), classes=classes)
-    if 2 * len(turnouts := _turnouts(runs)) >= LEAST_RUNS:
-        fitted = replace(fitted, turnout=Interval(*np.quantile(turnouts, (LOW, HIGH)).round(1).tolist()))
-    return fitted, warnings
+        warnings.append(
+            "Few runs say when the unit went en route. Turnout stays as it is, and travel is the rest of the "
+            "arrival time, so no chance can be stated for a deadline on travel alone."
+        )
+    if not has_arrival:
+        warnings.append(
+            "Few runs say when the unit was dispatched. Turnout stays as it is, "
+            "and no chance can be stated for a deadline on arrival."
+        )
+    profile, speed_warnings = fit_speeds(
+        profile,
+        roads,
+        use=router.link_use(runs, profile),
+        design=design,
+        lights=runs.lights,
+        seconds=np.where(runs.faster_than(profile.top_speed_kph), np.nan, travel_seconds),
+    )
+    warnings += speed_warnings
+
+    effects = np.zeros((len(design.effects), 3, 3))
+    route = route_estimates(runs, profile, router)
+    travel = fit_effects(design, travel_seconds, expected=route + usual[:, START])
+    effects[:, START] = travel.seconds + design.default_starts
+    in_quarters = design.before_setting_off(runs.on_road)
+    arrival_deviations: tuple[float, ...] = ()
+    if has_arrival:
+        # From quarters, arrival is fitted by itself, so that it gains none of the errors of the fit of travel.
+        expected = np.where(runs.on_road[:, None], travel.unseen, route + usual[:, START] + usual[:, LEAD])
+        arrival = fit_effects(in_quarters, runs.arrival_seconds, expected=expected)
+        effects[:, LEAD] = arrival.seconds - travel.seconds * ~design.is_of(Kind.ON_ROAD)[:, None]
+        arrival_deviations = _deviations(arrival.unseen, runs.arrival_seconds, route)
+    if _has_enough(runs.turnout_seconds, runs):
+        effects[:, TURNOUT] = fit_effects(
+            in_quarters, runs.turnout_seconds, expected=usual[:, TURNOUT]
+        ).seconds
+    warnings += _lights_warnings(runs, travel_seconds - route[:, TYPICAL], profile)
+
+    profile = _with_base_moved_in(profile, effects, design)
+    assert profile.calibration is not None
+    model = replace(
+        profile.calibration,
+        grid_latitude=grid_latitude,
+        effects=_stored(effects, design),
+        travel_deviations=_deviations(travel.unseen, travel_seconds, route) if has_travel else (),
+        arrival_deviations=arrival_deviations,
+    )
+    return replace(profile, calibration=model), warnings
 
 
-def _turnouts(runs: Runs) -> Floats:
-    """A turnout of 0 is a unit that was already rolling, or two stamps made together."""
-    return runs.turnout_seconds[(runs.turnout_seconds > 0) & (runs.turnout_seconds <= LONGEST_SECONDS)]
+def _has_enough(seconds: Floats, runs: Runs) -> bool:
+    """Whether enough runs record this time. Those from the road cannot stand in for those from quarters."""
+    counted = seconds if runs.on_road.mean() > _MOSTLY else seconds[~runs.on_road]
+    return int((~np.isnan(counted)).sum()) >= min(_LEAST_RUNS_FOR_A_TIME, len(counted) / 2)
+
+
+def _deviations(unseen: Floats, seconds: Floats, route: Floats) -> tuple[float, ...]:
+    """How the times of unseen runs fell about their estimates, at each of `CHANCE_LEVELS`."""
+    known = ~np.isnan(seconds)
+    estimates = route + np.sort(unseen - route, axis=1).clip(min=0)
+    deviations = [
+        Estimate(*estimate).deviation(observed)
+        for estimate, observed in zip(estimates[known].tolist(), seconds[known].tolist(), strict=True)
+    ]
+    return tuple(np.quantile(deviations, CHANCE_LEVELS).round(3).tolist())
+
+
+def _lights_warnings(runs: Runs, seconds: Floats, profile: Profile) -> list[str]:
+    without = ~runs.lights & ~np.isnan(seconds)
+    with_lights = runs.lights & ~np.isnan(seconds)
+    if min(without.sum(), with_lights.sum()) < _LEAST_RUNS_FOR_A_TIME:
+        return []
+    if profile.no_lights_factor[0] > 1 or np.median(seconds[without]) >= np.median(seconds[with_lights]):
+        return []
+    return ["The runs taken to be without lights were the quicker. Check what the file's priorities mean."]
+
+
+def _with_base_moved_in(profile: Profile, effects: Floats, design: Design) -> Profile:
+    """The profile with a usual run's start and turnout as its own. `effects` loses what they gain."""
+    base = effects[int(design.is_of(Kind.BASE).argmax())]
+    turnouts = _moved([profile.turnout, profile.night_turnout or profile.turnout], base[TURNOUT])
+    moved = replace(
+        profile,
+        start=_moved([profile.start], base[START])[0],
+        turnout=turnouts[0],
+        night_turnout=turnouts[1] if profile.night_turnout else None,
+    )
+    base -= Timing(moved).usual_parts(None) - Timing(profile).usual_parts(None)
+    return moved
+
+
+def _moved(intervals: list[Interval], effect: Floats) -> list[Interval]:
+    """All moved alike, by as much of the effect as leaves each a valid interval."""
+    low_change = max(effect[LOW], *(-each.min_seconds for each in intervals))
+    high_change = max(effect[HIGH], *(low_change - each.width_seconds for each in intervals))
+    return [Interval(*np.add(each, (low_change, high_change)).round(1).tolist()) for each in intervals]
+
+
+def _stored(effects: Floats, design: Design) -> dict[Kind, dict[str, Effect]]:
+    stored: dict[Kind, dict[str, Effect]] = {kind: {} for kind in Kind}
+    for (kind, key), effect in sorted(zip(design.effects, effects.reshape(-1, 9).tolist(), strict=True)):
+        if kind not in _PLACE_KINDS or max(map(abs, effect)) >= _LEAST_STORED_SECONDS:
+            stored[kind][key] = tuple(round(seconds, 1) + 0.0 for seconds in effect)
+    return {kind: table for kind, table in stored.items() if table}

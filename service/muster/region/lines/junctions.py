@@ -1,4 +1,7 @@
-"""Where lines meet. Crossing is never enough: one of them must end there."""
+"""Where lines meet. Crossing is never enough: one of them must end there.
+
+Ends are numbered through all the lines: line `n` has its tail at end `2n`, and its head at end `2n + 1`.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
@@ -11,21 +14,24 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from muster.arrays import Floats
+from muster.base.arrays import Floats
 from muster.network.geometry import Plane
 from muster.network.roads import BRIDGE, TUNNEL
 from muster.region.links import Link
-from muster.region.report import Reading, counted
+from muster.region.report import InputReport, counted
 
 JOIN_METERS = 0.5
 _SAME_LEVEL_METERS = 2.5
 _STRAIGHT_COSINE = -0.85
 
 
-def join(lines: Sequence[Link], heights: Floats, reading: Reading) -> list[Link]:
-    """Give the lines their nodes. On entry, `tail` and `head` are each end's stated level, if any.
+def join(lines: Sequence[Link], heights: Floats, report: InputReport) -> list[Link]:
+    """Give the lines their nodes, and cut a line where a side street ends on it.
 
-    `heights` has the metres of each line's two ends, or 0.
+    Args:
+        lines: Their `tail` and `head` are each end's stated level, if any.
+        heights: The metres of each line's two ends, or 0.
+        report: Gains the numbers of overpasses and side streets.
     """
     plane = Plane(*lines[0].points[0])
     paths = [plane.to_meters(line.points) for line in lines]
@@ -38,20 +44,22 @@ def join(lines: Sequence[Link], heights: Floats, reading: Reading) -> list[Link]
     nodes: list[Hashable] = list(zip(spot_of.tolist(), levels, strict=True))
 
     if parted := _part_overpasses(lines, paths, nodes):
-        reading.assumptions.append(
+        report.assumptions.append(
             f"At {counted(parted, 'crossing')}, a bridge, "
             "tunnel or motorway is kept apart from the road it meets."
         )
     cuts = _side_streets(lines, paths, nodes, heights)
     if cuts:
         count = counted(sum(map(len, cuts.values())), "line")
-        reading.assumptions.append(f"The loose end of {count} lies on another line, and is joined to it.")
+        report.assumptions.append(f"The loose end of {count} lies on another line, and is joined to it.")
     joined = []
     for index, line in enumerate(lines):
-        stops = [(0.0, nodes[2 * index]), *sorted(cuts.get(index, [])), (1.0, nodes[2 * index + 1])]
-        if len(stops) == 2:
-            joined.append(line._replace(tail=stops[0][1], head=stops[1][1]))
+        tail_node = nodes[2 * index]
+        head_node = nodes[2 * index + 1]
+        if index not in cuts:
+            joined.append(line._replace(tail=tail_node, head=head_node))
             continue
+        stops = [(0.0, tail_node), *sorted(cuts[index]), (1.0, head_node)]
         for part, ((start, tail), (end, head)) in enumerate(pairwise(stops), 1):
             piece = shapely.ops.substring(shapely.LineString(paths[index]), start, end, normalized=True)
             points = plane.to_degrees(shapely.get_coordinates(piece)).round(7)
@@ -60,7 +68,7 @@ def join(lines: Sequence[Link], heights: Floats, reading: Reading) -> list[Link]
     return joined
 
 
-def _apart(line: Link) -> bool:
+def _grade_separated(line: Link) -> bool:
     return bool(line.flags & (BRIDGE | TUNNEL)) or line.road_class == "motorway"
 
 
@@ -71,14 +79,29 @@ def _part_overpasses(lines: Sequence[Link], paths: list[Floats], nodes: list[Has
         meeting[node].append(end)
     parted = 0
     for node, ends in meeting.items():
-        over = [end for end in ends if _apart(lines[end // 2])]
-        if len(ends) != 4 or len(over) != 2 or any(lines[e // 2].road_class.endswith("_link") for e in ends):
+        over = [end for end in ends if _grade_separated(lines[end // 2])]
+        if len(ends) != 4 or len(over) != 2:
             continue
-        steps = [np.diff(paths[end // 2][[-1, -2] if end % 2 else [0, 1]], axis=0)[0] for end in over]
-        if steps[0] @ steps[1] < _STRAIGHT_COSINE * np.linalg.norm(steps, axis=1).prod():
+        if any(lines[end // 2].road_class.endswith("_link") for end in ends):
+            continue  # a ramp makes it a real junction
+        steps = [_first_step(paths, end) for end in over]
+        runs_straight = steps[0] @ steps[1] < _STRAIGHT_COSINE * np.linalg.norm(steps, axis=1).prod()
+        if runs_straight:
             nodes[over[0]] = nodes[over[1]] = (node, "over")
             parted += 1
     return parted
+
+
+def _path_from(paths: list[Floats], end: int) -> Floats:
+    """The points of the line that has this end, starting there."""
+    path = paths[end // 2]
+    return path[::-1] if end % 2 else path
+
+
+def _first_step(paths: list[Floats], end: int) -> Floats:
+    path = _path_from(paths, end)
+    step: Floats = path[1] - path[0]
+    return step
 
 
 def _side_streets(
@@ -87,17 +110,22 @@ def _side_streets(
     """By line, the fractions of its length at which another line's loose end lies on it."""
     uses = Counter(nodes)
     shapes = np.array([shapely.LineString(path) for path in paths])
-    loose = [end for end, node in enumerate(nodes) if uses[node] == 1 and not _apart(lines[end // 2])]
-    tips = np.array([shapely.Point(paths[end // 2][-(end % 2)]) for end in loose], object)
+    loose = [
+        end for end, node in enumerate(nodes) if uses[node] == 1 and not _grade_separated(lines[end // 2])
+    ]
+    tips = np.array([shapely.Point(_path_from(paths, end)[0]) for end in loose], object)
     cuts: defaultdict[int, list[tuple[float, Hashable]]] = defaultdict(list)
     for tip, index in shapely.STRtree(shapes).query(tips, "dwithin", JOIN_METERS).T.tolist():
-        end, through, length = loose[tip], lines[index], shapes[index].length
+        end = loose[tip]
+        through = lines[index]
+        length = shapes[index].length
         along = shapes[index].project(tips[tip])
-        level = lines[end // 2][1 + end % 2]
+        side_street = lines[end // 2]
+        level = side_street.head if end % 2 else side_street.tail
         height = np.interp(along, (0, length), heights[index])
         if (
             JOIN_METERS < along < length - JOIN_METERS
-            and not _apart(through)
+            and not _grade_separated(through)
             and level in (through.tail, through.head)
             and abs(height - heights.flat[end]) <= _SAME_LEVEL_METERS
         ):

@@ -3,32 +3,44 @@
 import hashlib
 import re
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from muster.arrays import Floats
+from muster.base.arrays import Floats
 from muster.network.roads import DRIVE, DRIVE_BACKWARD, DRIVE_FORWARD, Roads
 from muster.region.lines import attributes
 from muster.region.lines.junctions import join
 from muster.region.links import Link, gather
-from muster.region.report import Reading
+from muster.region.report import InputReport
 from muster.region.tables.files import open_table
+from muster.region.tables.input_file import InputFile
 from muster.region.tables.positions import WKT, locate
-from muster.region.tables.source import Source
 from muster.region.tables.table import Table, texts_of
 
 
-def read_lines(source: Source) -> tuple[Roads, Reading]:
-    table = open_table(source, (*attributes.FIELDS, WKT))
+class _DrawnLine(NamedTuple):
+    link: Link
+    end_heights: Floats  # metres; NaN in a flat layer
+    where: str  # such as "feature 12"
+
+
+def read_lines(input_file: InputFile) -> tuple[Roads, InputReport]:
+    """The roads that a layer of centrelines makes, and a report of how it was read."""
+    table = open_table(input_file, (*attributes.FIELDS, WKT))
     locate(table, lines=True)
     assert table.shapes is not None
     table.keep(shapely.get_dimensions(table.shapes) == 1, "not a line")
     if not len(table):
         raise table.error("it has no lines. Give the layer of street centrelines.")
-    keys, names, classes = _ids(table), attributes.names(table), attributes.classes(table)
+    keys = _ids(table)
+    names = attributes.names(table)
+    classes = attributes.classes(table)
     flags = attributes.flags(table, classes)
-    limits, widths = attributes.limits_kph(table), attributes.widths_meters(table)
+    limits = attributes.limits_kph(table)
+    widths = attributes.widths_meters(table)
+    rules = attributes.rules(table, widths)
     from_level = texts_of(table.column(attributes.FROM_LEVEL), table)
     to_level = texts_of(table.column(attributes.TO_LEVEL), table)
 
@@ -36,31 +48,45 @@ def read_lines(source: Source) -> tuple[Roads, Reading]:
     uses = Counter(keys[row] for row in row_of.tolist())
     lines = []
     for part, row in zip(parts, row_of.tolist(), strict=True):
-        spatial = shapely.get_coordinates(part, include_z=True)
-        points = spatial[:, 1::-1].round(7)
+        xyz = shapely.get_coordinates(part, include_z=True)
+        points = xyz[:, 1::-1].round(7)  # latitude, longitude
         if len(points) < 2 or (points == points[0]).all():
-            table.reading.put_aside(table.where(row), "a line of no length")
+            table.report.put_aside(table.where(row), "a line of no length")
             continue
-        key = keys[row] if keys[row] and uses[keys[row]] == 1 else f"{keys[row] or 'g'}-{_digest(points)}"
-        levels = from_level[row] or "0", to_level[row] or "0"
-        line = Link(key, *levels, points, flags[row], names[row], classes[row], limits[row], widths[row])
-        lines.append((line, spatial[[0, -1], 2], table.where(row)))
+        key = keys[row]
+        if not key or uses[key] > 1:
+            key = f"{key or 'g'}-{_digest(points)}"
+        link = Link(
+            id=key,
+            tail=from_level[row] or "0",  # `join` turns the levels into nodes
+            head=to_level[row] or "0",
+            points=points,
+            flags=flags[row],
+            name=names[row],
+            road_class=classes[row],
+            speed_limit_kph=limits[row],
+            width_meters=widths[row],
+            rule=rules[row],
+        )
+        lines.append(_DrawnLine(link, end_heights=xyz[[0, -1], 2], where=table.where(row)))
     if not lines:
         raise table.error("every line has a length of 0.")
-    kept, heights = _distinct(lines, table.reading)
-    return gather(join(kept, heights, table.reading)), table.reading
+    kept, heights = _distinct(lines, table.report)
+    return gather(join(kept, heights, table.report)), table.report
 
 
 def _ids(table: Table) -> list[str]:
+    """Each row's own id, made safe, or "" where it has none."""
     column = table.column(attributes.ID)
-    keys = (
-        [re.sub(r"[^0-9A-Za-z_-]+", "_", code).strip("_")[:40] for code in column.codes()] if column else []
-    )
-    counting = [str(number) for number in range(len(keys) + 1)]
-    if column and column.guessed and keys in (counting[:-1], counting[1:]):
+    if not column:
+        return [""] * len(table)
+    keys = [re.sub(r"[^0-9A-Za-z_-]+", "_", code).strip("_")[:40] for code in column.codes()]
+    from_zero = [str(row) for row in range(len(keys))]
+    from_one = [str(row + 1) for row in range(len(keys))]
+    if column.guessed and keys in (from_zero, from_one):
         column.forget("it only counts the rows, so ids are made from the lines' shapes")
-        column = None
-    return keys if column else [""] * len(table)
+        return [""] * len(table)
+    return keys
 
 
 def _digest(points: Floats) -> str:
@@ -68,30 +94,50 @@ def _digest(points: Floats) -> str:
     return hashlib.sha256((points * 1e5).round().astype("<i8").tobytes()).hexdigest()[:10]
 
 
-def _distinct(lines: list[tuple[Link, Floats, str]], reading: Reading) -> tuple[list[Link], Floats]:
+def _distinct(lines: list[_DrawnLine], report: InputReport) -> tuple[list[Link], Floats]:
     """Make one link of a street that is drawn twice, or a closure would shut only one of the two."""
-    kept: dict[tuple[object, ...], tuple[Link, Floats]] = {}
-    ids: Counter[str] = Counter()
-    for line, heights, where in sorted(lines, key=lambda item: (not item[0].name, item[0].id, item[0].flags)):
-        along = (line.points.tobytes(), line.tail, line.head, line.flags & ~DRIVE)
-        against = (line.points[::-1].tobytes(), line.head, line.tail, line.flags & ~DRIVE)
-        key = along if along in kept or against not in kept else against
+    kept: dict[tuple[object, ...], _DrawnLine] = {}
+    id_uses: Counter[str] = Counter()
+    for line in sorted(lines, key=_named_first):
+        link = line.link
+        along = (link.points.tobytes(), link.tail, link.head, link.flags & ~DRIVE)
+        against = (link.points[::-1].tobytes(), link.head, link.tail, link.flags & ~DRIVE)
+        is_reversed = along not in kept and against in kept
+        key = against if is_reversed else along
         if key in kept:
-            drive = line.flags & DRIVE
-            if key is against and drive in (DRIVE_FORWARD, DRIVE_BACKWARD):
-                drive ^= DRIVE
-            twin = kept[key][0]
-            # Two one-way lines make a two-way street, but an overlay that gives no direction does not.
-            if drive != DRIVE:
-                drive |= twin.flags & DRIVE if twin.flags & DRIVE != DRIVE else 0
-                twin = twin._replace(flags=twin.flags & ~DRIVE | drive)
-            limit = float(np.fmin(twin.speed_limit_kph, line.speed_limit_kph))
-            kept[key] = twin._replace(speed_limit_kph=limit), kept[key][1]
-            reading.put_aside(where, "the same line as another row, and merged with it")
+            merged = _merged(kept[key].link, link, is_reversed=is_reversed)
+            kept[key] = kept[key]._replace(link=merged)
+            report.put_aside(line.where, "the same line as another row, and merged with it")
         else:
-            ids[line.id] += 1
-            kept[key] = line._replace(id=line.id + "~" * (ids[line.id] - 1)), heights
-    heights = np.array([heights for _, heights in kept.values()])
-    # Heights are of use only if every line has them; many layers hold 0 for "not surveyed".
-    surveyed = not (np.isnan(heights).any() or ((heights == 0).all(axis=1).any() and np.median(heights) != 0))
-    return [line for line, _ in kept.values()], heights if surveyed else np.zeros_like(heights)
+            unique_id = link.id + "~" * id_uses[link.id]
+            id_uses[link.id] += 1
+            kept[key] = line._replace(link=link._replace(id=unique_id))
+    heights = np.array([line.end_heights for line in kept.values()])
+    if not _all_surveyed(heights):
+        heights = np.zeros_like(heights)
+    return [line.link for line in kept.values()], heights
+
+
+def _named_first(line: _DrawnLine) -> tuple[bool, str, int]:
+    return not line.link.name, line.link.id, line.link.flags
+
+
+def _merged(link: Link, copy: Link, *, is_reversed: bool) -> Link:
+    """`link`, with the lower speed limit of the two and the directions that either states."""
+    directions = copy.flags & DRIVE
+    if is_reversed and directions in (DRIVE_FORWARD, DRIVE_BACKWARD):
+        directions ^= DRIVE
+    # Two one-way lines make a two-way street, but an overlay that gives no direction does not.
+    if directions != DRIVE:
+        if link.flags & DRIVE != DRIVE:
+            directions |= link.flags & DRIVE
+        link = link._replace(flags=(link.flags & ~DRIVE) | directions)
+    return link._replace(speed_limit_kph=float(np.fmin(link.speed_limit_kph, copy.speed_limit_kph)))
+
+
+def _all_surveyed(heights: Floats) -> bool:
+    """Heights are of use only if every line has them; many layers hold 0 for "not surveyed"."""
+    if np.isnan(heights).any():
+        return False
+    some_line_at_zero = (heights == 0).all(axis=1).any()
+    return not some_line_at_zero or bool(np.median(heights) == 0)

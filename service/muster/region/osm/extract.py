@@ -4,6 +4,7 @@ from array import array
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from math import isnan
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,8 +14,12 @@ import osmium
 from osmium.filter import IdFilter, KeyFilter
 from osmium.osm import NODE, WAY
 
-from muster.errors import InputError
+from muster.base.errors import InputError
+from muster.network.link_rules import NO_RULE, LinkRule
+from muster.network.roads import ACCESS, DRIVE
+from muster.region.osm import limits
 from muster.region.osm import tags as rules
+from muster.region.osm.barriers import Barrier, read_barrier
 from muster.region.report import Progress
 from muster.region.text import read_head
 
@@ -23,10 +28,16 @@ UNITS_PER_DEGREE = 1e7
 NOWHERE = 2**31 - 1  # osmium's coordinate for a node that is not in the file
 
 
-class Restriction(NamedTuple):
+class RelationMember(NamedTuple):
+    role: str  # "from", "via" or "to"
+    type: str  # "n" for a node, "w" for a way
     id: int
-    kind: str
-    members: list[tuple[str, str, int]]  # role, "n" or "w", id
+
+
+class TurnRelation(NamedTuple):
+    id: int
+    kind: str  # such as "no_left_turn"
+    members: list[RelationMember]
 
 
 class Amenity(NamedTuple):
@@ -47,6 +58,7 @@ class Ways:
         self.for_emergencies = array("B")
         self.limit_kph = array("d")
         self.width_meters = array("d")
+        self.rule_index = array("i")
 
 
 @dataclass
@@ -55,8 +67,11 @@ class Extract:
     way_nodes: "array[int]" = field(default_factory=lambda: array("q"))  # id, y, x for each node of each way
     names: dict[str, int] = field(default_factory=dict)
     classes: dict[str, int] = field(default_factory=dict)
-    barriers: dict[int, tuple[rules.Passage, bool]] = field(default_factory=dict)  # and "stops walkers"
-    restrictions: list[Restriction] = field(default_factory=list)
+    link_rules: dict[LinkRule, int] = field(default_factory=lambda: {NO_RULE: 0})
+    obstacles: "array[int]" = field(default_factory=lambda: array("q"))  # y, x, y, x, kind for each piece
+    declared_bounds: tuple[float, float, float, float] | None = None  # south, west, north and east
+    barriers: dict[int, Barrier] = field(default_factory=dict)  # by node id
+    restrictions: list[TurnRelation] = field(default_factory=list)
     amenities: list[Amenity] = field(default_factory=list)
     unusable_limits: Counter[str] = field(default_factory=Counter)
     unused_ways: Counter[str] = field(default_factory=Counter)  # by highway class
@@ -79,6 +94,7 @@ def osm_format(path: Path) -> str | None:
 
 
 def read_extract(path: Path, progress: Progress) -> Extract:
+    """The ways, barriers, turn restrictions and amenities in the file at `path`."""
     # An absolute path, since osmium would fetch a name that looks like a URL.
     file = osmium.io.File(str(path.resolve()), osm_format(path) or "")
     try:
@@ -88,7 +104,8 @@ def read_extract(path: Path, progress: Progress) -> Extract:
 
 
 def _read(file: osmium.io.File, progress: Progress) -> Extract:
-    extract = Extract()
+    extract = Extract(declared_bounds=_declared_bounds(file))
+    way_keys = ("highway", "amenity", *rules.OBSTACLE_KEYS)
     index = osmium.index.create_map("flex_mem")
     locations = osmium.NodeLocationsForWays(index)
     locations.ignore_errors()
@@ -96,7 +113,7 @@ def _read(file: osmium.io.File, progress: Progress) -> Extract:
     outlines: dict[int, Amenity] = {}  # the outer ways of amenities that are mapped as relations
     progress("Reading nodes", 0, None)
     locations.apply_nodes_to_ways = False
-    for item in _objects(file, osmium.osm.ALL, locations, KeyFilter("highway", "amenity", "barrier", "type")):
+    for item in _objects(file, osmium.osm.ALL, locations, KeyFilter(*way_keys, "type", *limits.NODE_KEYS)):
         if item.is_way():
             way_count += 1
         elif item.is_node():
@@ -106,7 +123,7 @@ def _read(file: osmium.io.File, progress: Progress) -> Extract:
 
     locations.apply_nodes_to_ways = True
     seen: set[int] = set()  # files joined end to end repeat the ways on their border
-    for done, way in enumerate(_objects(file, WAY, KeyFilter("highway", "amenity"), locations)):
+    for done, way in enumerate(_objects(file, WAY, KeyFilter(*way_keys), locations)):
         if done % 2000 == 0:
             progress("Reading ways", done, way_count)
         if way.id not in seen:
@@ -119,6 +136,14 @@ def _read(file: osmium.io.File, progress: Progress) -> Extract:
     return extract
 
 
+def _declared_bounds(file: osmium.io.File) -> tuple[float, float, float, float] | None:
+    with osmium.io.Reader(file, osmium.osm.NOTHING) as reader:
+        box = reader.header().box()
+    if not box.valid():
+        return None
+    return box.bottom_left.lat, box.bottom_left.lon, box.top_right.lat, box.top_right.lon
+
+
 def _objects(file: osmium.io.File, kinds: Any, *filters: Any) -> Iterator[Any]:
     processor = osmium.FileProcessor(file, kinds)
     for step in filters:
@@ -127,9 +152,8 @@ def _objects(file: osmium.io.File, kinds: Any, *filters: Any) -> Iterator[Any]:
 
 
 def _take_node(extract: Extract, node: Any) -> None:
-    if "barrier" in node.tags:
-        tags = dict(node.tags)
-        extract.barriers[node.id] = rules.barrier_passage(tags), rules.barrier_stops_walkers(tags)
+    if any(key in node.tags for key in ("barrier", *limits.NODE_KEYS)):
+        extract.barriers[node.id] = read_barrier(dict(node.tags))
     if node.tags.get("amenity") in AMENITIES:
         place = (node.id, node.location.y, node.location.x)
         extract.amenities.append(Amenity(f"node {node.id}", dict(node.tags), [place]))
@@ -137,23 +161,30 @@ def _take_node(extract: Extract, node: Any) -> None:
 
 def _take_relation(extract: Extract, relation: Any, outlines: dict[int, Amenity]) -> None:
     tags = dict(relation.tags)
-    if tags.get("type", "").startswith("restriction") and (kind := rules.restriction_kind(tags)):
-        members = [(member.role, member.type, member.ref) for member in relation.members]
-        extract.restrictions.append(Restriction(relation.id, kind, members))
+    if kind := rules.restriction_kind(tags):
+        members = [RelationMember(member.role, member.type, member.ref) for member in relation.members]
+        extract.restrictions.append(TurnRelation(relation.id, kind, members))
     elif tags.get("amenity") in AMENITIES:
         amenity = Amenity(f"relation {relation.id}", tags, [])
         extract.amenities.append(amenity)
-        outlines.update({m.ref: amenity for m in relation.members if m.type == "w" and m.role != "inner"})
+        for member in relation.members:
+            if member.type == "w" and member.role != "inner":
+                outlines[member.ref] = amenity
 
 
 def _take_way(extract: Extract, way: Any) -> None:
     tags = dict(iter(way.tags))
     if tags.get("amenity") in AMENITIES:
-        extract.amenities.append(Amenity(f"way {way.id}", tags, [(n.ref, n.y, n.x) for n in way.nodes]))
-    highway, flags = rules.highway_class(tags), rules.way_flags(tags)
+        outline = [(node.ref, node.y, node.x) for node in way.nodes]
+        extract.amenities.append(Amenity(f"way {way.id}", tags, outline))
+    highway = rules.highway_class(tags)
+    flags = rules.way_flags(tags)
     if not flags:
         if highway:
             extract.unused_ways[highway] += 1
+        elif obstacle := rules.obstacle(tags):
+            for before, after in pairwise([(node.y, node.x) for node in way.nodes]):
+                extract.obstacles.extend((*before, *after, obstacle))
         return
     for node in way.nodes:
         place = node.location
@@ -169,7 +200,11 @@ def _take_way(extract: Extract, way: Any) -> None:
     ways.class_index.append(extract.classes.setdefault(highway, len(extract.classes)))
     ways.for_emergencies.append(rules.signed_for_emergencies(tags))
     ways.limit_kph.append(rules.limit_kph(posted))
-    ways.width_meters.append(rules.meters(tags.get("width", "")))
+    ways.width_meters.append(limits.meters(tags.get("width", "")))
+    rule = limits.link_rule(tags) if flags & (DRIVE | ACCESS) else NO_RULE
+    if not flags & DRIVE:  # the public is kept out at all hours, and an engine enters all the same
+        rule = rule._replace(closed_forward=(), closed_backward=())
+    ways.rule_index.append(extract.link_rules.setdefault(rule, len(extract.link_rules)))
 
 
 def _locate_new_nodes(extract: Extract, file: osmium.io.File) -> None:

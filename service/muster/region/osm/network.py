@@ -1,53 +1,80 @@
 """From OpenStreetMap ways to links between junctions."""
 
-from collections import defaultdict
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from muster.arrays import Flags, Floats, Indices, Longs
-from muster.errors import InputError
-from muster.network.roads import DRIVE, DRIVE_BACKWARD, DRIVE_FORWARD, WALK, Roads
-from muster.region.ordering import along_curve, ranges
-from muster.region.osm.extract import UNITS_PER_DEGREE, Extract, Restriction
-from muster.region.osm.tags import Passage
-from muster.region.report import Reading, counted, tally
+from muster.base.arrays import Flags, Floats, Indices, Longs, joined_ranges
+from muster.base.errors import InputError
+from muster.network.roads import ACCESS, DRIVE, GATE, Roads
+from muster.region.ordering import along_curve
+from muster.region.osm.barriers import Barrier, Passage, part_at_barriers
+from muster.region.osm.extract import UNITS_PER_DEGREE, Extract
+from muster.region.osm.turns import banned_runs
+from muster.region.report import InputReport, counted, tally
+
+# Walls and rivers are kept out to about a kilometre beyond the roads.
+_OBSTACLE_MARGIN_DEGREES = 0.01
 
 
-def build_roads(extract: Extract, reading: Reading) -> Roads:
+class _OsmLinks(NamedTuple):
+    roads: Roads
+    node_ids: Longs  # OpenStreetMap's id for each node
+    way: Longs  # for each link, its position in `Extract.ways`
+    barriers: dict[int, Barrier]  # by node
+
+
+class _WayNodes(NamedTuple):
+    """Each way's nodes in turn."""
+
+    ids: Longs
+    points: Floats
+    way: Longs
+    joined: Flags  # whether each but the last is joined to the next
+    at_cut: Flags  # whether its way goes on to a node that the file lacks
+
+
+def build_roads(extract: Extract, report: InputReport) -> Roads:
     """Uses up `extract.way_nodes`. Each step frees the arrays of the one before, to keep the peak low."""
-    roads, node_ids, way_ids, stops_engines, stops_walkers = _cut_into_links(extract, reading)
-    turns = _banned_turns(roads, extract.restrictions, node_ids, way_ids, reading)
-    roads = replace(roads, banned_turns=turns[~(stops_engines | stops_walkers)[turns[:, 1]]])
-    _account(extract, roads, int(stops_engines.sum()), reading)
-    roads = _part_at_barriers(roads, stops_engines, stops_walkers)
+    roads, node_ids, way, barriers = _cut_into_links(extract, report)
+    way_ids = np.asarray(extract.ways.ids)[way]
+    turns, paths = banned_runs(roads, extract.restrictions, node_ids, way_ids, report)
+    roads = replace(roads, banned_turns=turns, banned_paths=paths, obstacles=_obstacles(extract, roads))
+    signed = np.asarray(extract.ways.for_emergencies)[way] > 0
+    roads = part_at_barriers(roads, barriers, way_ids, signed)
+    _report_assumptions(extract, roads, barriers, report)
     return along_curve(roads)
 
 
-def _cut_into_links(extract: Extract, reading: Reading) -> tuple[Roads, Longs, Longs, Flags, Flags]:
-    """The links, each node's id, each link's way, and the nodes that stop engines and walkers."""
+def _cut_into_links(extract: Extract, report: InputReport) -> _OsmLinks:
+    """Cut each way at its junctions and barriers, and where it leaves the extract."""
     ways = extract.ways
-    node_ids, points, way_of, joined = _located_nodes(extract, reading)
+    node_ids, points, way_of, joined, at_cut = _located_nodes(extract, report)
     del extract.way_nodes[:]
     if not joined.any():
         raise InputError(
-            "the extract has no roads. Check its area, and that it holds their nodes.", reading.file
+            "the extract has no roads. Check its area, and that it holds their nodes.", report.file
         )
 
     distinct, node_of, uses = np.unique(node_ids, return_inverse=True, return_counts=True)
-    stops_engines, stops_walkers = _barriers(extract, distinct, node_of, way_of)
-    opens, closes = np.append(joined, False), np.insert(joined, 0, False)
-    cut = (uses > 1)[node_of] | (stops_engines | stops_walkers)[node_of] | ~opens | ~closes
-    first, last = np.flatnonzero(cut & opens), np.flatnonzero(cut & closes)
-    way, sizes = way_of[first], last - first + 1
-    way_ids = np.asarray(ways.ids)[way]
+    barrier_ids = [key for key, barrier in extract.barriers.items() if not barrier.is_no_hindrance]
+    has_barrier = np.isin(distinct, np.array(barrier_ids, np.int64))
+    has_next = np.append(joined, False)
+    has_previous = np.insert(joined, 0, False)
+    cut = ((uses > 1) | has_barrier)[node_of] | ~has_next | ~has_previous
+    first = np.flatnonzero(cut & has_next)
+    last = np.flatnonzero(cut & has_previous)
+    way = way_of[first]
+    sizes = last - first + 1
+    is_dead_end = (uses == 1)[node_of] & (has_next != has_previous)
     roads = Roads(
-        link_ids=_link_ids(way_ids, node_ids[first], node_ids[last]),
+        link_ids=_link_ids(np.asarray(ways.ids)[way], node_ids[first], node_ids[last]),
         from_node=node_of[first].astype(np.int32),
         to_node=node_of[last].astype(np.int32),
         shape_start=np.concatenate(([0], np.cumsum(sizes))),
-        shape=points[ranges(first, sizes)],
+        shape=points[joined_ranges(first, sizes)],
         flags=np.asarray(ways.flags)[way],
         name_index=np.asarray(ways.name_index)[way],
         names=tuple(extract.names),
@@ -56,24 +83,57 @@ def _cut_into_links(extract: Extract, reading: Reading) -> tuple[Roads, Longs, L
         speed_limit_kph=np.asarray(ways.limit_kph)[way],
         width_meters=np.asarray(ways.width_meters)[way],
         banned_turns=np.empty((0, 3), np.int32),
+        rule_index=np.asarray(ways.rule_index)[way],
+        rules=tuple(extract.link_rules),
+        cut_nodes=_nodes(node_of, at_cut | (is_dead_end & _beyond_bounds(extract, points))),
     )
-    return roads, distinct, way_ids, stops_engines, stops_walkers
+    barriers = {node: extract.barriers[int(distinct[node])] for node in np.flatnonzero(has_barrier).tolist()}
+    return _OsmLinks(roads, distinct, way, barriers)
 
 
-def _located_nodes(extract: Extract, reading: Reading) -> tuple[Longs, Floats, Longs, Flags]:
-    """Each way's nodes in turn: ids, places, their way, and whether each is joined to the next."""
+def _located_nodes(extract: Extract, report: InputReport) -> _WayNodes:
     rows = np.asarray(extract.way_nodes).reshape(-1, 3)
     way_of = np.repeat(np.arange(len(extract.ways.ids)), np.asarray(extract.ways.sizes))
-    fresh = np.ones(len(rows), np.bool_)
-    fresh[1:] = (rows[1:, 0] != rows[:-1, 0]) | (way_of[1:] != way_of[:-1])
-    rows, way_of = rows[fresh], way_of[fresh]
+    is_new_node = np.ones(len(rows), np.bool_)
+    is_new_node[1:] = (rows[1:, 0] != rows[:-1, 0]) | (way_of[1:] != way_of[:-1])
+    rows = rows[is_new_node]
+    way_of = way_of[is_new_node]
     points = rows[:, 1:] / UNITS_PER_DEGREE
     located = (np.abs(points) <= (90, 180)).all(axis=1)
     if cut := len(np.unique(way_of[~located])):
-        reading.assumptions.append(
+        report.assumptions.append(
             f"{counted(cut, 'way')} cut by the extract's edge: the parts inside are kept."
         )
-    return rows[:, 0].copy(), points, way_of, (way_of[1:] == way_of[:-1]) & located[1:] & located[:-1]
+    same_way = way_of[1:] == way_of[:-1]
+    joined = same_way & located[1:] & located[:-1]
+    at_cut = np.zeros(len(rows), np.bool_)
+    at_cut[:-1] = same_way & ~located[1:]
+    at_cut[1:] |= same_way & ~located[:-1]
+    return _WayNodes(rows[:, 0].copy(), points, way_of, joined, at_cut & located)
+
+
+def _nodes(node_of: Longs, chosen: Flags) -> Indices:
+    return np.unique(node_of[chosen]).astype(np.int32)
+
+
+def _beyond_bounds(extract: Extract, points: Floats) -> Flags:
+    """Some extracts keep each way whole, so a road that was cut ends somewhere past their bounds."""
+    if extract.declared_bounds is None:
+        return np.zeros(len(points), np.bool_)
+    south, west, north, east = extract.declared_bounds
+    return np.asarray(((points < (south, west)) | (points > (north, east))).any(axis=1))
+
+
+def _obstacles(extract: Extract, roads: Roads) -> Floats:
+    pieces = np.asarray(extract.obstacles).reshape(-1, 5).astype(np.float64)
+    pieces[:, :4] /= UNITS_PER_DEGREE
+    ends = pieces[:, :4].reshape(-1, 2, 2)
+    south, west, north, east = roads.bounds
+    located = (np.abs(ends) <= (90, 180)).all(axis=(1, 2))
+    near = (ends.max(axis=1) >= np.array([south, west]) - _OBSTACLE_MARGIN_DEGREES) & (
+        ends.min(axis=1) <= np.array([north, east]) + _OBSTACLE_MARGIN_DEGREES
+    )
+    return np.unique(pieces[located & near.all(axis=1)], axis=0)
 
 
 def _link_ids(ways: Longs, tails: Longs, heads: Longs) -> NDArray[np.bytes_]:
@@ -86,97 +146,33 @@ def _link_ids(ways: Longs, tails: Longs, heads: Longs) -> NDArray[np.bytes_]:
     return np.array(ids, np.bytes_)
 
 
-def _barriers(extract: Extract, distinct: Longs, node_of: Longs, way_of: Longs) -> tuple[Flags, Flags]:
-    """Which nodes stop engines, and which stop walkers."""
-
-    def among(ids: list[int]) -> Flags:
-        return np.isin(distinct, np.array(ids, np.int64))
-
-    barriers = extract.barriers.items()
-    locked = among([node for node, (passage, _) in barriers if passage is Passage.LOCKED])
-    locked[node_of[np.asarray(extract.ways.for_emergencies)[way_of] > 0]] = False
-    shut = among([node for node, (passage, _) in barriers if passage is Passage.SHUT])
-    return locked | shut, among([node for node, (_, stops_walkers) in barriers if stops_walkers])
-
-
-def _part_at_barriers(roads: Roads, stops_engines: Flags, stops_walkers: Flags) -> Roads:
-    """Give each link at a barrier a node of its own, and rejoin them for those who can pass."""
-    count = roads.link_count
-    ends = np.concatenate((roads.from_node, roads.to_node))
-    parted = np.flatnonzero((stops_engines | stops_walkers)[ends])
-    parted = parted[np.argsort(ends[parted], kind="stable")]
-    parted = parted[1:][np.diff(ends[parted]) == 0]  # the first link at each barrier keeps the node
-    old = ends[parted]
-    ends[parted] = len(stops_engines) + np.arange(len(parted))
-    passes = np.where(stops_engines[old], 0, DRIVE) | np.where(stops_walkers[old], 0, WALK)
-    parted, old, passes = parted[passes > 0], old[passes > 0], passes[passes > 0]
-    link, at_head = parted % count, parted >= count
-    places = roads.shape[np.where(at_head, roads.shape_start[link + 1] - 1, roads.shape_start[link])]
-    joint_ids = np.strings.add(roads.link_ids[link], np.where(at_head, b"-end", b"-start"))
-    return replace(
-        roads,
-        link_ids=np.concatenate((roads.link_ids, joint_ids)),
-        from_node=np.concatenate((ends[:count], old)),
-        to_node=np.concatenate((ends[count:], ends[parted])),
-        shape_start=np.concatenate((roads.shape_start, len(roads.shape) + 2 * np.arange(1, len(link) + 1))),
-        shape=np.concatenate((roads.shape, np.repeat(places, 2, axis=0))),
-        flags=np.concatenate((roads.flags, passes.astype(np.uint8))),
-        name_index=np.concatenate((roads.name_index, roads.name_index[link])),
-        class_index=np.concatenate((roads.class_index, roads.class_index[link])),
-        speed_limit_kph=np.concatenate((roads.speed_limit_kph, roads.speed_limit_kph[link])),
-        width_meters=np.concatenate((roads.width_meters, roads.width_meters[link])),
-    )
-
-
-def _banned_turns(
-    roads: Roads, restrictions: list[Restriction], node_ids: Longs, way_ids: Longs, reading: Reading
-) -> Indices:
-    vias = [ref for item in restrictions for role, kind, ref in item.members if (role, kind) == ("via", "n")]
-    is_via = np.isin(node_ids, np.array(vias, np.int64))
-    arriving: defaultdict[int, list[int]] = defaultdict(list)
-    leaving: defaultdict[int, list[int]] = defaultdict(list)
-    for link in np.flatnonzero(is_via[roads.from_node] | is_via[roads.to_node]).tolist():
-        tail, head = int(node_ids[roads.from_node[link]]), int(node_ids[roads.to_node[link]])
-        for flag, start, end in ((DRIVE_FORWARD, tail, head), (DRIVE_BACKWARD, head, tail)):
-            if roads.flags[link] & flag:
-                leaving[start].append(link)
-                arriving[end].append(link)
-
-    turns = []
-    for key, kind, members in restrictions:
-        via = [(member_type, ref) for role, member_type, ref in members if role == "via"]
-        if len(via) != 1 or via[0][0] != "n":
-            reading.put_aside(f"relation {key}", "a turn restriction that is not via one node")
-            continue
-        node = via[0][1]
-        before = {link for link in arriving[node] if ("from", "w", way_ids[link]) in members}
-        after = {link for link in leaving[node] if ("to", "w", way_ids[link]) in members}
-        if not before or not after:
-            reading.put_aside(f"relation {key}", "a turn restriction on a turn that no engine could make")
-        elif any(len(set(way_ids[list(links)])) < len(links) for links in (before, after)):
-            reading.put_aside(f"relation {key}", "a turn restriction whose ways do not end at its node")
-        else:
-            banned = set(leaving[node]) - after if kind.startswith("only_") else after
-            turns += [(start, np.searchsorted(node_ids, node), end) for start in before for end in banned]
-    return np.array(turns, np.int32).reshape(-1, 3)
-
-
-def _account(extract: Extract, roads: Roads, barrier_count: int, reading: Reading) -> None:
-    driven = roads.flags & DRIVE > 0
+def _report_assumptions(
+    extract: Extract, roads: Roads, barriers: dict[int, Barrier], report: InputReport
+) -> None:
+    driven = (roads.flags & DRIVE > 0) & (roads.length_meters > 0)
     if unposted := int(np.isnan(roads.speed_limit_kph[driven]).sum()):
-        unusable = (
-            f" Not understood as a limit: {tally(extract.unusable_limits)}."
-            if extract.unusable_limits
-            else ""
-        )
-        reading.assumptions.append(
+        unusable = ""
+        if extract.unusable_limits:
+            unusable = f" Not understood as a limit: {tally(extract.unusable_limits)}."
+        report.assumptions.append(
             f"{unposted:,} of {counted(driven.sum(), 'drivable link')} have no usable maxspeed, "
             f"and take the speeds of their class.{unusable}"
         )
-    if barrier_count:
-        reading.assumptions.append(f"Engines cannot pass {counted(barrier_count, 'barrier')}.")
+    if private_km := roads.length_meters[roads.flags & ACCESS > 0].sum() / 1000:
+        report.assumptions.append(
+            f"{private_km:,.1f} km of private roads, drives and pedestrian streets serve only to start or end a run."
+        )
+    if gates := int(np.count_nonzero(roads.flags & GATE)):
+        report.assumptions.append(f"Engines lose the profile's gate_seconds at {counted(gates, 'gate')}.")
+    if shut := sum(barrier.passage is Passage.SHUT for barrier in barriers.values()):
+        report.assumptions.append(f"Engines cannot pass {counted(shut, 'barrier')}.")
+    if ruled := int(np.count_nonzero(roads.rule_index)):
+        report.assumptions.append(
+            f"Limits on height, width, weight or hours apply to {counted(ruled, 'link')}. "
+            "Check the sizes of your apparatus in the profile."
+        )
     if extract.unused_ways:
-        reading.assumptions.append(
-            f"{counted(extract.unused_ways.total(), 'way')} left out, as private, closed or not a road: "
+        report.assumptions.append(
+            f"{counted(extract.unused_ways.total(), 'way')} left out, as closed or not a road: "
             f"{tally(extract.unused_ways)}."
         )

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from muster.base.arrays import Floats
 from muster.network.geometry import Plane
 from muster.region.osm.extract import UNITS_PER_DEGREE, Amenity
-from muster.region.report import Reading
+from muster.region.report import InputReport
 from muster.region.tables import values
 
 STATIONS = ("fire_station",)
@@ -18,49 +19,58 @@ _SAME_PLOT_METERS = 30
 _SAME_NAME_METERS = 150
 
 
-class Site(NamedTuple):
+class MappedSite(NamedTuple):
     name: str
     latitude: float
     longitude: float
 
 
-def find_sites(amenities: list[Amenity], kinds: Collection[str], reading: Reading) -> list[Site]:
+class _LocatedAmenity(NamedTuple):
+    key: str  # such as "way 71543365"
+    name: str
+    tags: dict[str, str]
+    points: Floats  # rows of (latitude, longitude)
+
+
+def find_sites(amenities: list[Amenity], kinds: Collection[str], report: InputReport) -> list[MappedSite]:
+    """The amenities of these `kinds`, each at its middle. Those left out are listed in `report`."""
+    found = _in_use(amenities, kinds, report)
+    if not found:
+        return []
+
+    found.sort(key=lambda amenity: (not amenity.name, amenity.key))  # of two copies, keep the named one
+    plane = Plane(*found[0].points[0])
+    plots = [shapely.MultiPoint(plane.to_meters(amenity.points)).convex_hull for amenity in found]
+    tree = shapely.STRtree(plots)
+    kept: dict[int, MappedSite] = {}
+    for index, amenity in enumerate(found):
+        plot = plots[index]
+        for other in sorted(tree.query(plot, "dwithin", _SAME_NAME_METERS).tolist()):
+            if other in kept and _same(amenity.name, found[other].name, plot.distance(plots[other])):
+                report.put_aside(f"{amenity.key} (with {found[other].key})", "the same place, mapped twice")
+                break
+        else:
+            middle = np.array(plot.centroid.coords[0])
+            latitude, longitude = plane.to_degrees(middle).round(7).tolist()
+            kept[index] = MappedSite(amenity.name or _description(amenity.tags), latitude, longitude)
+    return list(kept.values())
+
+
+def _in_use(amenities: list[Amenity], kinds: Collection[str], report: InputReport) -> list[_LocatedAmenity]:
     found = []
     for key, tags, nodes in amenities:
         if tags["amenity"] not in kinds:
             continue
-        points = np.array([node[1:] for node in nodes]).reshape(-1, 2) / UNITS_PER_DEGREE
+        name = values.text(tags.get("name", ""))
+        points = np.array([(y, x) for _, y, x in nodes]).reshape(-1, 2) / UNITS_PER_DEGREE
         points = points[(np.abs(points) <= (90, 180)).all(axis=1)]
         if not len(points):
-            reading.put_aside(key, "outside the extract")
-        elif tags.get("disused") == "yes" or tags.get("abandoned") == "yes" or "(historical)" in _name(tags):
-            reading.put_aside(f"{key} ({_name(tags)})", "no longer in use")
+            report.put_aside(key, "outside the extract")
+        elif tags.get("disused") == "yes" or tags.get("abandoned") == "yes" or "(historical)" in name:
+            report.put_aside(f"{key} ({name})", "no longer in use")
         else:
-            found.append((key, tags, points))
-    if not found:
-        return []
-
-    found.sort(key=lambda item: (not _name(item[1]), item[0]))  # of two copies, keep the one with a name
-    plane = Plane(*found[0][2][0])
-    plots = [shapely.MultiPoint(plane.to_meters(points)).convex_hull for _, _, points in found]
-    tree = shapely.STRtree(plots)
-    kept: dict[int, Site] = {}
-    for index, (key, tags, _) in enumerate(found):
-        name = _name(tags)
-        for other in sorted(tree.query(plots[index], "dwithin", _SAME_NAME_METERS).tolist()):
-            if other in kept and _same(name, _name(found[other][1]), plots[index].distance(plots[other])):
-                reading.put_aside(f"{key} (with {found[other][0]})", "the same place, mapped twice")
-                break
-        else:
-            latitude, longitude = (
-                plane.to_degrees(np.array(plots[index].centroid.coords[0])).round(7).tolist()
-            )
-            kept[index] = Site(name or _description(tags), latitude, longitude)
-    return list(kept.values())
-
-
-def _name(tags: dict[str, str]) -> str:
-    return values.text(tags.get("name", ""))
+            found.append(_LocatedAmenity(key, name, tags, points))
+    return found
 
 
 def _description(tags: dict[str, str]) -> str:

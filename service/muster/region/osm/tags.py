@@ -3,10 +3,9 @@
 import math
 import re
 from collections.abc import Mapping
-from enum import Enum
 from functools import lru_cache
 
-from muster.network.roads import BRIDGE, DRIVE, DRIVE_BACKWARD, DRIVE_FORWARD, TUNNEL, WALK
+from muster.network.roads import ACCESS, BACKWARD, BRIDGE, DRIVE, FORWARD, TUNNEL, WALK, Obstacle
 from muster.region.tables import values
 
 Tags = Mapping[str, str]
@@ -15,41 +14,36 @@ KPH_PER_MPH = 1.609344
 SANE_LIMITS_KPH = (3.0, 200.0)
 
 _MAJOR = ("motorway", "trunk", "primary", "secondary", "tertiary")
-_MINOR = ("unclassified", "residential", "living_street", "service", "track", "busway")
-ROADS = frozenset([*_MAJOR, *(f"{name}_link" for name in _MAJOR), *_MINOR])
+# From the most important to the least.
+ROADS = (
+    *(name for major in _MAJOR for name in (major, f"{major}_link")),
+    *("unclassified", "busway", "residential", "living_street", "service", "track"),
+)
 PATHS = frozenset(["pedestrian", "footway", "path", "cycleway", "bridleway", "steps"])
-_ALLOWED = frozenset(["yes", "designated", "permissive", "destination", "official"])
-_FORBIDDEN = frozenset(["no", "private", "military"])
-_VEHICLE_KEYS = ("motorcar", "motor_vehicle", "vehicle", "access")  # the most specific first
-_LEAST_CLEARANCE_METERS = {"maxheight": 2.8, "maxwidth": 2.0}
+ALLOWED = frozenset(["yes", "designated", "permissive", "destination", "official"])
+FORBIDDEN = frozenset(["no", "private", "military"])
+NOT_PUBLIC = FORBIDDEN | {"customers", "permit", "residents", "employees"}
+# Access keys, the most specific first.
+MOTOR_KEYS = ("motorcar", "motor_vehicle")
+_VEHICLE_KEYS = (*MOTOR_KEYS, "vehicle")
+ACCESS_KEYS = (*_VEHICLE_KEYS, "access")
+_PRIVATE_SERVICES = frozenset(["driveway", "parking_aisle", "drive-through"])
 
-_OPENINGS = frozenset(
-    [
-        "no",
-        "entrance",
-        "toll_booth",
-        "border_control",
-        "cattle_grid",
-        "sally_port",
-        "height_restrictor",
-        "kerb",
-        "arch",
-    ]
-)
-_GATES = frozenset(
-    [
-        "gate",
-        "lift_gate",
-        "swing_gate",
-        "sliding_gate",
-        "sliding_beam",
-        "bump_gate",
-        "hampshire_gate",
-        "chain",
-        "rope",
-    ]
-)
-_WALLS = frozenset(["wall", "fence", "hedge", "retaining_wall", "city_wall", "ditch"])
+_OBSTACLES = {
+    "barrier": {
+        "fence": Obstacle.FENCE,
+        "hedge": Obstacle.FENCE,
+        "wall": Obstacle.WALL,
+        "retaining_wall": Obstacle.WALL,
+        "city_wall": Obstacle.WALL,
+        "ditch": Obstacle.STREAM,
+    },
+    "railway": dict.fromkeys(("rail", "subway", "light_rail", "narrow_gauge"), Obstacle.RAILWAY),
+    "waterway": dict.fromkeys(("river", "canal", "riverbank"), Obstacle.WATER)
+    | dict.fromkeys(("stream", "ditch", "drain"), Obstacle.STREAM),
+    "natural": {"water": Obstacle.WATER, "coastline": Obstacle.WATER, "cliff": Obstacle.WALL},
+}
+OBSTACLE_KEYS = tuple(_OBSTACLES)
 
 _SPEED = re.compile(r"(\d+(?:[.,]\d+)?) *(mph|knots|km/?h|kph)?")
 _ZONE = re.compile(r"(?:([a-z]{2})[-a-z]*:)?zone:?(\d+)")
@@ -65,88 +59,74 @@ _IMPLIED_KPH = {
     "motorway": 110.0,
     "nsl_dual": 113.0,
 }
-_METERS = re.compile(r"(\d+(?:[.,]\d+)?) *(m|ft)?")
-_FEET = re.compile(r"(\d+) *' *(?:(\d+) *\")?")
-
-
-class Passage(Enum):
-    """Whether an engine gets past a barrier."""
-
-    OPEN = 0
-    LOCKED = 1  # open only on a way signed for emergency vehicles
-    SHUT = 2
 
 
 def highway_class(tags: Tags) -> str:
+    """The way's first `highway` value, or "" if it has none."""
     name = tags.get("highway", "").partition(";")[0].strip()
     return "unclassified" if name == "road" else name
 
 
 def road_name(tags: Tags) -> str:
+    """The way's name, or else its route number, or else ""."""
     return values.text(tags.get("name") or tags.get("ref", ""))
 
 
 def signed_for_emergencies(tags: Tags) -> bool:
-    if "emergency" in tags and tags["emergency"] in _ALLOWED | _FORBIDDEN:
-        return tags["emergency"] in _ALLOWED
-    return tags.get("service") == "emergency_access" or "emergency" in map(tags.get, _VEHICLE_KEYS)
+    """Whether the tags expressly let emergency vehicles through."""
+    if "emergency" in tags and tags["emergency"] in ALLOWED | FORBIDDEN:
+        return tags["emergency"] in ALLOWED
+    return tags.get("service") == "emergency_access" or "emergency" in map(tags.get, ACCESS_KEYS)
+
+
+def open_to_buses(tags: Tags) -> bool:
+    """An engine goes wherever a bus may."""
+    return highway_class(tags) == "busway" or first_value(tags, ("bus", "psv")) in ALLOWED
 
 
 def way_flags(tags: Tags) -> int:
     """The `Roads.flags` of a way, or 0 if nobody may use it."""
     highway = highway_class(tags)
-    if highway not in ROADS and highway not in PATHS:
+    if (highway not in ROADS and highway not in PATHS) or tags.get("impassable") == "yes":
         return 0
-    if tags.get("impassable") == "yes" or tags.get("smoothness") == "impassable":
-        return 0
-    flags = (_directions(tags, highway) if _drivable(tags, highway) else 0) | WALK * _walkable(tags, highway)
-    if flags and tags.get("bridge", "no") != "no":
+    flags = _engine_flags(tags, highway) & _directions(tags, highway)
+    if _walkable(tags, highway):
+        flags |= WALK
+    if flags and is_bridge(tags):
         flags |= BRIDGE
-    if flags and tags.get("tunnel", "no") != "no":
+    if flags and tags.get("tunnel", "no") not in ("no", "building_passage"):
         flags |= TUNNEL
     return flags
 
 
-def barrier_passage(tags: Tags) -> Passage:
-    barrier = tags["barrier"]
-    if signed_for_emergencies(tags):
-        return Passage.OPEN
-    if tags.get("emergency") in _FORBIDDEN or _too_tight(tags):
-        return Passage.SHUT
-    if barrier in _OPENINGS:
-        return Passage.OPEN
-    access = _first(tags, _VEHICLE_KEYS)
-    if barrier in _GATES:
-        return Passage.LOCKED if access in _FORBIDDEN or tags.get("locked") == "yes" else Passage.OPEN
-    # On a bollard, a bare access=yes is mostly meant for those who fit past it.
-    if _first(tags, _VEHICLE_KEYS[:2]) in _ALLOWED or tags.get("bollard") in (
-        "rising",
-        "removable",
-        "foldable",
-    ):
-        return Passage.OPEN
-    return Passage.SHUT
+def is_bridge(tags: Tags) -> bool:
+    return tags.get("bridge", "no") != "no"
 
 
-def barrier_stops_walkers(tags: Tags) -> bool:
-    access = _first(tags, ("foot", "access"))
-    if access in _ALLOWED:
-        return False
-    if tags["barrier"] in _GATES - {"lift_gate", "chain", "rope"}:
-        return access in _FORBIDDEN or tags.get("locked") == "yes"
-    return tags["barrier"] in _WALLS or tags.get("foot") in _FORBIDDEN
+def obstacle(tags: Tags) -> Obstacle:
+    """What the way is to a crew that would cross it on foot."""
+    above_or_below = is_bridge(tags) or tags.get("tunnel", "no") != "no" or tags.get("covered") == "yes"
+    is_siding = "railway" in tags and ("service" in tags or tags.get("embedded") == "yes")
+    if not (above_or_below or is_siding):
+        for key, kinds in _OBSTACLES.items():
+            if tags.get(key) in kinds:
+                return kinds[tags[key]]
+    return Obstacle.NONE
 
 
 def restriction_kind(tags: Tags) -> str:
     """A value such as "no_left_turn", or "" if the restriction does not bind an engine."""
-    if "emergency" in _listed(tags.get("except", "")):
+    vehicles = ("emergency", "hgv", "motorcar", "motor_vehicle", "vehicle")
+    keys = (*(f"restriction:{vehicle}" for vehicle in vehicles), "restriction")
+    if tags.get("type") not in keys or "emergency" in listed(tags.get("except", "")):
         return ""
-    keys = ("emergency", "hgv", "motorcar", "motor_vehicle")
-    kind = _first(tags, (*(f"restriction:{key}" for key in keys), "restriction"))
-    return kind if kind.startswith(("no_", "only_")) else ""
+    kind = first_value(tags, keys)
+    binds = kind.startswith(("no_", "only_")) and not kind.endswith("_on_red")
+    return kind if binds else ""
 
 
 def posted_limit(tags: Tags) -> str:
+    """The way's `maxspeed` values, for either direction, joined by ";"."""
     return ";".join(tags[key] for key in ("maxspeed", "maxspeed:forward", "maxspeed:backward") if key in tags)
 
 
@@ -154,19 +134,21 @@ def posted_limit(tags: Tags) -> str:
 def limit_kph(text: str) -> float:
     """The lowest sane limit in a `maxspeed` value, or NaN."""
     least, greatest = SANE_LIMITS_KPH
-    limits = [kph for kph in map(_one_limit_kph, _listed(text.lower())) if least <= kph <= greatest]
+    limits = [kph for kph in map(_one_limit_kph, listed(text.lower())) if least <= kph <= greatest]
     return min(limits, default=math.nan)
 
 
-@lru_cache(maxsize=4096)
-def meters(text: str) -> float:
-    """A positive width or height, or NaN."""
-    length = 0.0
-    if match := _METERS.fullmatch(text.strip()):
-        length = float(match[1].replace(",", ".")) * (0.3048 if match[2] == "ft" else 1)
-    elif match := _FEET.fullmatch(text.strip()):
-        length = float(match[1]) * 0.3048 + float(match[2] or 0) * 0.0254
-    return length if 0 < length <= 100 else math.nan
+def first_value(tags: Tags, keys: tuple[str, ...]) -> str:
+    """That of the first of these keys that is present, or ""."""
+    for key in keys:
+        if key in tags:
+            return tags[key]
+    return ""
+
+
+def listed(text: str) -> list[str]:
+    """The parts of a value that has several, or one for each lane."""
+    return [part.strip() for part in re.split(r"[;|]", text)]
 
 
 def _one_limit_kph(text: str) -> float:
@@ -177,48 +159,43 @@ def _one_limit_kph(text: str) -> float:
     return _IMPLIED_KPH.get(text.rpartition(":")[2], math.nan)
 
 
-def _drivable(tags: Tags, highway: str) -> bool:
-    if highway == "steps" or tags.get("area") == "yes" or tags.get("emergency") in _FORBIDDEN:
-        return False
+def _engine_flags(tags: Tags, highway: str) -> int:
+    """Whether an engine may drive through, or only start or end a run here. One-way rules come on top."""
+    no_surface = highway == "steps" or tags.get("area") == "yes" or tags.get("smoothness") == "impassable"
+    if no_surface or tags.get("emergency") in FORBIDDEN:
+        return 0
     if signed_for_emergencies(tags):
-        return True
-    if _too_tight(tags) or tags.get("tracktype") in ("grade4", "grade5"):
-        return False
-    for_buses = highway == "busway" or _first(tags, ("bus", "psv")) in _ALLOWED
-    if highway in PATHS:
-        return highway == "pedestrian" and (for_buses or _first(tags, _VEHICLE_KEYS[:3]) in _ALLOWED)
-    return for_buses or _first(tags, _VEHICLE_KEYS) not in _FORBIDDEN
+        return DRIVE
+    if tags.get("tracktype") in ("grade4", "grade5") or (highway in PATHS and highway != "pedestrian"):
+        return 0
+    if open_to_buses(tags):
+        return DRIVE
+    if highway == "pedestrian":
+        return DRIVE if first_value(tags, _VEHICLE_KEYS) in ALLOWED - {"destination"} else ACCESS
+    if tags.get("service") in _PRIVATE_SERVICES:
+        return ACCESS
+    public = 0
+    for direction, flags in (("forward", FORWARD), ("backward", BACKWARD)):
+        keys = tuple(key for mode in ACCESS_KEYS for key in (f"{mode}:{direction}", mode))
+        if first_value(tags, keys) not in NOT_PUBLIC:
+            public |= flags & DRIVE
+    return public or ACCESS
 
 
 def _directions(tags: Tags, highway: str) -> int:
-    oneway = _first(tags, ("oneway:emergency", "oneway"))
+    oneway = first_value(tags, ("oneway:emergency", *(f"oneway:{mode}" for mode in _VEHICLE_KEYS), "oneway"))
     if not oneway and (highway == "motorway" or tags.get("junction") in ("roundabout", "circular")):
-        return DRIVE_FORWARD
+        return FORWARD
     if oneway in ("yes", "true", "1"):
-        return DRIVE_FORWARD
+        return FORWARD
     if oneway in ("-1", "reverse"):
-        return DRIVE_BACKWARD
-    return 0 if oneway == "reversible" else DRIVE
+        return BACKWARD
+    return 0 if oneway == "reversible" else FORWARD | BACKWARD
 
 
 def _walkable(tags: Tags, highway: str) -> bool:
     if "foot" in tags:
-        return tags["foot"] not in _FORBIDDEN
+        return tags["foot"] not in FORBIDDEN
     if highway in ("motorway", "motorway_link", "busway") or tags.get("motorroad") == "yes":
         return False
-    return tags.get("access") not in _FORBIDDEN
-
-
-def _too_tight(tags: Tags) -> bool:
-    return any(key in tags and meters(tags[key]) < least for key, least in _LEAST_CLEARANCE_METERS.items())
-
-
-def _first(tags: Tags, keys: tuple[str, ...]) -> str:
-    for key in keys:
-        if key in tags:
-            return tags[key]
-    return ""
-
-
-def _listed(text: str) -> list[str]:
-    return [part.strip() for part in re.split(r"[;|]", text)]
+    return tags.get("access") not in FORBIDDEN

@@ -10,11 +10,22 @@ def mesh_bounds(code: str) -> tuple[float, float, float, float] | None:
     match = _CODE.fullmatch(code.replace("-", ""))
     if not match:
         return None
-    height, width = 2 / 3, 1.0
-    south, west = int(match[1]) * height, int(match[2]) + 100.0
-    steps = [(parts, match[group], match[group + 1]) for parts, group in ((8, 3), (10, 5)) if match[group]]
-    steps += [(2, *divmod(int(quarter) - 1, 2)) for quarter in match[7] or ""]
-    for parts, up, across in steps:
-        height, width = height / parts, width / parts
-        south, west = south + int(up) * height, west + int(across) * width
+    height = 2 / 3  # degrees
+    width = 1.0
+    south = int(match[1]) * height
+    west = int(match[2]) + 100.0
+    # Each further step divides the square into parts by parts, and picks one by row and column.
+    steps: list[tuple[int, int, int]] = []
+    if match[3]:
+        steps.append((8, int(match[3]), int(match[4])))
+    if match[5]:
+        steps.append((10, int(match[5]), int(match[6])))
+    for quarter in match[7] or "":  # 1 is the south-west, 2 the south-east, 3 the north-west
+        row, column = divmod(int(quarter) - 1, 2)
+        steps.append((2, row, column))
+    for parts, row, column in steps:
+        height /= parts
+        width /= parts
+        south += row * height
+        west += column * width
     return west, south, west + width, south + height

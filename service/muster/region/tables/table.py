@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from muster.arrays import Floats
-from muster.errors import InputError
-from muster.region.report import Reading
+from muster.base.arrays import Floats
+from muster.base.errors import InputError
+from muster.region.report import InputReport
 from muster.region.tables import values
-from muster.region.tables.source import Source
+from muster.region.tables.input_file import InputFile
 from muster.region.tables.values import Cell
 
 Shapes = NDArray[Any]  # of Shapely geometries, or None
@@ -28,15 +28,21 @@ class Field(NamedTuple):
 
     name: str
     usual: str  # patterns over `values.heading`, parted by spaces, the likeliest first
+    hint: str = ""  # a pattern found within other headings that may hold it
+    unlike: str = ""  # a pattern found within headings that do not, despite the hint
 
     def rank(self, heading: str) -> int | None:
-        return next((i for i, usual in enumerate(self.usual.split()) if re.fullmatch(usual, heading)), None)
+        """The place of the first pattern that `heading` matches, or None if it matches none."""
+        for rank, pattern in enumerate(self.usual.split()):
+            if re.fullmatch(pattern, heading):
+                return rank
+        return None
 
 
 @dataclass
 class Table:
-    source: Source
-    reading: Reading
+    input_file: InputFile
+    report: InputReport
     labels: list[tuple[str, ...]]  # for each column, its text in each header row
     rows: list[Sequence[Cell]]
     row_numbers: list[int]
@@ -44,6 +50,7 @@ class Table:
     shapes: Shapes | None = None  # a GIS layer's own geometry
     crs: str | None = None
     usual_decimal: str | None = None  # what the kind of file suggests
+    feature_ids: int | None = None  # the column of a layer's own ids, unless they only count its features
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -52,41 +59,55 @@ class Table:
         return f"{self.row_word} {self.row_numbers[row]}"
 
     def error(self, message: str) -> InputError:
-        return InputError(message, self.reading.file)
+        return InputError(message, self.report.file)
 
     def keep(self, wanted: Iterable[object], reason: str, names: "Column | None" = None) -> None:
-        """Set the other rows aside."""
+        """Keep some rows, and set the others aside.
+
+        Args:
+            wanted: For each row, a true value if it stays.
+            reason: Why the others go, for the report.
+            names: A column by which the report can name them.
+        """
         mask = [bool(item) for item in wanted]
         for row in (row for row, kept in enumerate(mask) if not kept):
             name = values.text(names.cell(row)) if names else ""
-            self.reading.put_aside(self.where(row) + (f" ({name})" if name else ""), reason)
-        self.rows, self.row_numbers = list(compress(self.rows, mask)), list(compress(self.row_numbers, mask))
+            self.report.put_aside(self.where(row) + (f" ({name})" if name else ""), reason)
+        self.narrow(mask)
+
+    def narrow(self, mask: Sequence[bool]) -> None:
+        """Keep the rows where `mask` is true. The caller reports the others."""
+        self.rows = list(compress(self.rows, mask))
+        self.row_numbers = list(compress(self.row_numbers, mask))
         if self.shapes is not None:
             self.shapes = self.shapes[np.array(mask, np.bool_)]
 
     def apply_filters(self) -> None:
-        for name, patterns in self.source.only.items():
+        """Set aside the rows that fail --only."""
+        for name, patterns in self.input_file.only.items():
             index = self._named(name, "--only")
             wanted = [values.folded(pattern) for pattern in patterns.split("|")]
             cells = (values.folded(values.code(row[index])) for row in self.rows)
-            self.keep((any(fnmatchcase(c, p) for p in wanted) for c in cells), f"{name} is not {patterns}")
+            matches = (any(fnmatchcase(cell, pattern) for pattern in wanted) for cell in cells)
+            self.keep(matches, f"{name} is not {patterns}")
 
     def column(self, wanted: Field, *, prefer: str = "") -> "Column | None":
         """The column that the user named, or that served last time, or whose heading is likeliest."""
-        named = self.source.columns.get(wanted.name)
+        named = self.input_file.columns.get(wanted.name)
         if named == "":
             return None
         if named:
             return self.take(wanted.name, self._named(named, "--column"))
-        for earlier in (self.source.remembered.get(wanted.name), prefer):
+        for earlier in (self.input_file.remembered.get(wanted.name), prefer):
             if earlier and len(found := self._matching(earlier)) == 1:
                 return self.take(wanted.name, found[0])
-        ranked = sorted(
-            (rank, index)
-            for index, labels in enumerate(self.labels)
-            for label in labels
-            if (rank := wanted.rank(values.heading(label))) is not None and self._has_values(index)
-        )
+        ranked = []
+        for index, labels in enumerate(self.labels):
+            for label in labels:
+                rank = wanted.rank(values.heading(label))
+                if rank is not None and self.has_values(index):
+                    ranked.append((rank, index))
+        ranked.sort()
         if not ranked:
             return None
         rank, best = ranked[0]
@@ -94,20 +115,26 @@ class Table:
             if other_rank == rank and any(row[other] != row[best] for row in self.rows):
                 raise self.error(
                     f'the {wanted.name} could be in "{self.title(best)}" (column {best + 1}) or '
-                    f'"{self.title(other)}" (column {other + 1}). Choose with {self._flag(wanted)}.'
+                    f'"{self.title(other)}" (column {other + 1}). Choose with {self.flag_for(wanted)}.'
                 )
         return self.take(wanted.name, best)
 
     def required(self, wanted: Field, *, prefer: str = "") -> "Column":
+        """As `column`, but a missing column is an error."""
         if column := self.column(wanted, prefer=prefer):
             return column
         raise self.error(
-            f"no column gives the {wanted.name}. Name one with {self._flag(wanted)}. {self.listing}"
+            f"no column gives the {wanted.name}. Name one with {self.flag_for(wanted)}. {self.listing}"
         )
 
     def take(self, name: str, index: int) -> "Column":
-        self.reading.columns[name] = self.title(index)
+        """The column at `index`, noted in the report as the one that gave the field `name`."""
+        self.report.columns[name] = self.title(index)
         return Column(self, name, index)
+
+    def taken(self, name: str) -> "Column":
+        """The column that gave the field `name`."""
+        return Column(self, name, self._matching(self.report.columns[name])[0])
 
     def title(self, index: int) -> str:
         return " / ".join(self.labels[index]) or f"#{index + 1}"
@@ -120,21 +147,23 @@ class Table:
     def decimal_mark(self) -> str | None:
         """The mark that the file's unambiguous numbers use, if they agree."""
         marks = values.decimal_marks(cell for row in self.rows[:200] for cell in row)
-        return marks.pop() if len(marks) == 1 else None if marks else self.usual_decimal
+        if not marks:
+            return self.usual_decimal
+        return marks.pop() if len(marks) == 1 else None
 
-    def _flag(self, wanted: Field) -> str:
-        return f"--column {self.source.role}.{wanted.name}=NAME"
+    def flag_for(self, wanted: Field) -> str:
+        return f"--column {self.input_file.role}.{wanted.name}=NAME"
 
-    def _has_values(self, index: int) -> bool:
+    def has_values(self, index: int) -> bool:
         return any(not values.is_blank(row[index]) for row in self.rows)
 
     def _matching(self, name: str) -> list[int]:
-        titles = [self.title(index) for index in range(len(self.labels))]
-        return [index for index, title in enumerate(titles) if name in (title, f"#{index + 1}")] or [
-            index
-            for index, labels in enumerate(self.labels)
-            if values.heading(name) in map(values.heading, labels)
-        ]
+        """The columns with exactly this title or "#place"; failing any, those with a like heading."""
+        indices = range(len(self.labels))
+        if exact := [index for index in indices if name in (self.title(index), f"#{index + 1}")]:
+            return exact
+        heading = values.heading(name)
+        return [index for index in indices if heading in map(values.heading, self.labels[index])]
 
     def _named(self, name: str, flag: str) -> int:
         found = self._matching(name)
@@ -151,12 +180,11 @@ class Column:
     """A view that follows the table as rows are set aside."""
 
     def __init__(self, table: Table, name: str, index: int) -> None:
-        self.table, self.name, self.index, self.title = table, name, index, table.title(index)
-        self._meanings = {
-            values.folded(key.partition(".")[2]): meaning
-            for key, meaning in table.source.meanings.items()
-            if key.partition(".")[0] == name
-        }
+        self.table = table
+        self.name = name
+        self.index = index
+        self.title = table.title(index)
+        self._meanings = table.input_file.meanings_of(name)
 
     def cell(self, row: int) -> Cell:
         cell = self.table.rows[row][self.index]
@@ -174,17 +202,19 @@ class Column:
     def error(self, row: int, message: str) -> InputError:
         """The message follows the cell's value."""
         value = values.text(self.cell(row))
-        place = f'{self.table.reading.file}, {self.table.where(row)}, "{self.title}"'
-        return InputError(f'"{value[:60]}{"…" * (len(value) > 60)}" {message}', place)
+        place = f'{self.table.report.file}, {self.table.where(row)}, "{self.title}"'
+        if len(value) > 60:
+            value = value[:60] + "…"
+        return InputError(f'"{value}" {message}', place)
 
     def forget(self, reason: str) -> None:
         """Give up a column that was guessed."""
-        del self.table.reading.columns[self.name]
-        self.table.reading.assumptions.append(f'"{self.title}" is not taken as the {self.name}: {reason}.')
+        del self.table.report.columns[self.name]
+        self.table.report.assumptions.append(f'"{self.title}" is not taken as the {self.name}: {reason}.')
 
     @property
     def guessed(self) -> bool:
-        return self.name not in self.table.source.columns
+        return self.name not in self.table.input_file.columns
 
     def numbers(self, cells: list[Cell] | None = None, *, whole: bool = False, small: bool = False) -> Floats:
         """The values, NaN where blank. `cells` stands in for the column's own.
@@ -193,12 +223,12 @@ class Column:
         by the rest of the file. A `small` number has no thousands, and a `whole` one seldom has decimals.
         """
         cells = self.cells() if cells is None else cells
-        source = self.table.source
-        told = source.choice("decimal", ".", ",")
-        marks = {told} if told else values.decimal_marks(cells)
+        input_file = self.table.input_file
+        given = input_file.choice("decimal", ".", ",")
+        marks = {given} if given else values.decimal_marks(cells)
         numbers = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
-            found = values.readings(cell)
+            found = values.possible_numbers(cell)
             if not found:
                 if values.is_blank(cell):
                     continue
@@ -219,36 +249,42 @@ class Column:
                 raise self.error(
                     row,
                     f"could be {found[as_decimal]:g} or {found[as_thousands]:g}. Say which is the decimal "
-                    f"mark, with --option {source.role}.decimal=. or --option {source.role}.decimal=,",
+                    f"mark, with --option {input_file.role}.decimal=. or --option {input_file.role}.decimal=,",
                 )
             numbers[row] = found[mark]
-            self.table.reading.choices["decimal"] = mark
+            self.table.report.choices["decimal"] = mark
         return numbers
 
     def amounts(self, cells: list[Cell] | None = None, *, whole: bool = False, most: float = 1e9) -> Floats:
+        """As `numbers`, but one below 0 or above `most` is an error."""
         numbers = self.numbers(cells, whole=whole)
-        for row in np.flatnonzero((numbers < 0) | (numbers > most))[:1].tolist():
+        out_of_range = (numbers < 0) | (numbers > most)
+        if out_of_range.any():
+            row = int(out_of_range.argmax())
             raise self.error(row, f"is not from 0 to {most:,.0f}. Correct it, or leave the cell empty.")
         return numbers
 
     def meters(self) -> Floats:
         """Lengths, in the unit that the cell, the user or the heading gives, and otherwise in metres."""
-        told = self.table.source.choice("length_unit", "m", "ft")
-        unit = told or ("ft" if _FEET.search(self.title.casefold().replace("_", " ")) else "m")
-        self.table.reading.choices[f"{self.name} unit"] = unit
+        given = self.table.input_file.choice("length_unit", "m", "ft")
+        unit = given or ("ft" if _FEET.search(self.title.casefold().replace("_", " ")) else "m")
+        self.table.report.choices[f"{self.name} unit"] = unit
         parts = [split_unit(cell, "m|ft|feet") for cell in self.cells()]
         scale = [1.0 if (own or unit) == "m" else 0.3048 for _, own in parts]
         return self.numbers([number for number, _ in parts]) * scale
 
 
 def split_unit(cell: Cell, units: str) -> tuple[Cell, str]:
+    """Part "12 ft" into "12" and "ft". A cell with none of the `units` (a pattern) gets the unit ""."""
     match = re.fullmatch(rf"(.*\d) ?({units})", values.folded(cell))
     return (match[1], match[2]) if match else (cell, "")
 
 
 def texts_of(column: Column | None, table: Table) -> list[str]:
+    """The column's texts, or "" for each row if there is no column."""
     return column.texts() if column else [""] * len(table)
 
 
 def unknowns(table: Table) -> Floats:
+    """NaN for each row, in place of a column that is missing."""
     return np.full(len(table), np.nan)

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from muster.arrays import Floats
+from muster.base.arrays import Floats
 from muster.region.tables import values
 from muster.region.tables.table import Column
 
@@ -14,8 +14,9 @@ DAY_SECONDS = 86_400
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _DATE = re.compile(r"(\d{1,4})[-/. 年](\d{1,2}|[a-z]{3})[a-z]*[-/. 月](\d{1,4})日?(?:t|,? ?)(?=\d\d?[:時])")
 _TIME = re.compile(
-    r"(\d{1,2})[:時](\d{1,2})分?(?::?(\d{1,2}(?:[.,]\d+)?)秒?)? "
-    r"?([ap])?(?:\.?m\.?)? ?(?:z|utc|([-+])(\d\d):?(\d\d)?)?"
+    r"(?P<hour>\d{1,2})[:時](?P<minute>\d{1,2})分?(?::?(?P<second>\d{1,2}(?:[.,]\d+)?)秒?)?"
+    r" ?(?P<half_day>[ap])?(?:\.?m\.?)?"
+    r" ?(?:z|utc|(?P<zone_sign>[-+])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?"
 )
 _SPREADSHEET_DAYS_TO_1970 = 25_569
 
@@ -30,7 +31,7 @@ def read_seconds(column: Column) -> Floats:
         try:
             if date:
                 seconds[row] = _midnight(date, day_first) + _time_of_day(text[date.end() :])
-            elif number := values.readings(text):
+            elif number := values.possible_numbers(text):
                 seconds[row] = _from_number(min(number.values()))
             elif not values.is_blank(text):
                 seconds[row] = _time_of_day(text)
@@ -40,48 +41,61 @@ def read_seconds(column: Column) -> Floats:
 
 
 def _day_first(column: Column, dates: list[re.Match[str] | None]) -> bool:
-    source = column.table.source
-    order = source.choice("date_order", "mdy", "dmy")
-    open_rows = {row: d for row, d in enumerate(dates) if d and len(d[1]) <= 2 and d[2].isdigit()}
-    if not open_rows:
+    input_file = column.table.input_file
+    order = input_file.choice("date_order", "mdy", "dmy")
+    # A date that starts with its year, or names its month, can be read only one way.
+    ambiguous = {
+        row: date for row, date in enumerate(dates) if date and len(date[1]) <= 2 and date[2].isdigit()
+    }
+    if not ambiguous:
         return True
-    order = order or column.table.reading.choices.get("date_order")
+    order = order or column.table.report.choices.get("date_order")
     if not order:
-        dotted = any("." in date[0] for date in open_rows.values())
-        if dotted or any(int(date[1]) > 12 for date in open_rows.values()):
+        dotted = any("." in date[0] for date in ambiguous.values())
+        if dotted or any(int(date[1]) > 12 for date in ambiguous.values()):
             order = "dmy"
-        elif any(int(date[2]) > 12 for date in open_rows.values()):
+        elif any(int(date[2]) > 12 for date in ambiguous.values()):
             order = "mdy"
         else:
-            flag = f"--option {source.role}.date_order"
+            flag = f"--option {input_file.role}.date_order"
             raise column.error(
-                min(open_rows), f"may have the day or the month first. Pass {flag}=dmy or mdy."
+                min(ambiguous), f"may have the day or the month first. Pass {flag}=dmy or mdy."
             )
-    column.table.reading.choices["date_order"] = order
+    column.table.report.choices["date_order"] = order
     return order == "dmy"
 
 
 def _midnight(date: re.Match[str], day_first: bool) -> float:
-    first, second, third = date.groups()
+    first, second, _ = date.groups()
     if len(first) > 2:
-        year, month, day = first, second, third
+        year, month, day = date.groups()
+    elif day_first or second.isalpha():
+        day, month, year = date.groups()
     else:
-        year, month, day = (third, second, first) if day_first or second.isalpha() else (third, first, second)
-    number = _MONTHS.index(month) + 1 if month.isalpha() else int(month)
-    return datetime(int(year) + 2000 * (len(year) <= 2), number, int(day), tzinfo=UTC).timestamp()
+        month, day, year = date.groups()
+    month_number = _MONTHS.index(month) + 1 if month.isalpha() else int(month)
+    century = 2000 if len(year) <= 2 else 0
+    return datetime(century + int(year), month_number, int(day), tzinfo=UTC).timestamp()
 
 
 def _time_of_day(text: str) -> float:
     match = _TIME.fullmatch(text)
     if not match:
         raise ValueError(text)
-    hour, minute, second = int(match[1]), int(match[2]), float((match[3] or "0").replace(",", "."))
-    if hour > (12 if match[4] else 24) or minute > 59 or second >= 61:
+    hour = int(match["hour"])
+    minute = int(match["minute"])
+    second = float((match["second"] or "0").replace(",", "."))
+    last_hour = 12 if match["half_day"] else 24
+    if hour > last_hour or minute > 59 or second >= 61:
         raise ValueError(text)
-    if match[4]:
-        hour = hour % 12 + 12 * (match[4] == "p")
-    ahead = (int(match[6]) * 60 + int(match[7] or 0)) * (1 if match[5] == "+" else -1) if match[5] else 0
-    return (hour * 60 + minute - ahead) * 60 + second
+    if match["half_day"]:
+        hour %= 12
+    if match["half_day"] == "p":
+        hour += 12
+    minutes_ahead_of_utc = int(match["zone_hours"] or 0) * 60 + int(match["zone_minutes"] or 0)
+    if match["zone_sign"] == "-":
+        minutes_ahead_of_utc = -minutes_ahead_of_utc
+    return (hour * 60 + minute - minutes_ahead_of_utc) * 60 + second
 
 
 def _from_number(number: float) -> float:

@@ -74,11 +74,12 @@ def heading(cell: Cell) -> str:
 
 
 def is_blank(cell: Cell) -> bool:
+    """Whether the cell is empty, or holds a stand-in such as "n/a"."""
     return isinstance(cell, str) and folded(cell) in _BLANKS
 
 
 @lru_cache(maxsize=65536)
-def readings(cell: Cell) -> dict[str, float]:
+def possible_numbers(cell: Cell) -> dict[str, float]:
     """The cell's value under each decimal mark that makes a number of it. "1,234" has two."""
     if not isinstance(cell, str):
         return dict.fromkeys(_SPELLINGS, cell) if math.isfinite(cell) else {}
@@ -87,11 +88,12 @@ def readings(cell: Cell) -> dict[str, float]:
     if not match:
         return {}
     digits = re.sub(r"[ '’]", "", match[1])
-    found = {
-        mark: float(digits.replace("," if mark == "." else ".", "").replace(",", ".") + (match[2] or ""))
-        for mark, spelling in _SPELLINGS.items()
-        if spelling.fullmatch(digits)
-    }
+    exponent = match[2] or ""
+    found = {}
+    for mark, spelling in _SPELLINGS.items():
+        if spelling.fullmatch(digits):
+            thousands_mark = "," if mark == "." else "."
+            found[mark] = float(digits.replace(thousands_mark, "").replace(",", ".") + exponent)
     if "." in found and value.endswith(("人", "名", "円")):  # Japan writes no decimal comma
         found = {".": found["."]}
     return {mark: number for mark, number in found.items() if math.isfinite(number)}
@@ -99,4 +101,4 @@ def readings(cell: Cell) -> dict[str, float]:
 
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     """The decimal marks that some cell proves to be in use."""
-    return {mark for cell in cells if len(found := readings(cell)) == 1 for mark in found}
+    return {mark for cell in cells if len(found := possible_numbers(cell)) == 1 for mark in found}

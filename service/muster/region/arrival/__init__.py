@@ -1,0 +1,1 @@
+"""What calibration has learned of a region's arrival times, and its stored form."""

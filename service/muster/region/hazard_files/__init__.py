@@ -1,0 +1,1 @@
+"""Files that say when a hazard arrives where."""

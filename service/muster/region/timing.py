@@ -1,0 +1,218 @@
+"""The seconds of a run that are not on its route, for every unit at once. `arrival/model.py` has the formulas."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from muster.base.arrays import Flags, Floats, Longs
+from muster.base.kernels import brief_kernel
+from muster.region.arrival import terms
+from muster.region.arrival.call_types import same_type, type_key
+from muster.region.arrival.model import HIGH, LEAD, LOW, START, TURNOUT, TYPICAL, Effect
+from muster.region.arrival.terms import Call, Cleared, Crew, Kind, Point, Term
+from muster.region.profile import Profile
+
+# Times have a long upper tail, so the typical one lies below the middle of its interval.
+UNCALIBRATED_TYPICAL_SHARE = 0.4
+
+_SATURDAY = 5
+_NO_APPROACHES = np.empty((0, 3))
+_NO_CLEARED_ROWS = np.empty(0, np.int64)
+_NO_CLEARED_EFFECTS = np.empty((0, 3, 3))
+
+
+class CrewTable(NamedTuple):
+    """Crews in their quarters, looked up once for all calls."""
+
+    crews: Sequence[Crew]
+    effects: Floats  # by crew, part and quantile
+    station: Longs  # by crew, its station's number in the model; -1 if the model does not know it
+
+
+class Timing:
+    """A profile, arranged for quick look-ups."""
+
+    def __init__(self, profile: Profile) -> None:
+        self.profile = profile
+        self.model = profile.calibration
+        effects = self.model.effects if self.model else {}
+        self._rows: dict[tuple[Kind, str], int] = {}
+        values: list[Effect] = []
+        for kind, table in effects.items():
+            for key, effect in table.items():
+                self._rows[kind, key] = len(values)
+                values.append(effect)
+        self._values = np.array(values, np.float64).reshape(-1, 9)
+        self._call_types = effects.get(Kind.CALL_TYPE, {})
+        self._on_road = self._sum([(Kind.ON_ROAD, "all", 1.0)])
+        self._day = _usual_parts(profile.turnout, profile.start)
+        self._night = _usual_parts(profile.night_turnout or profile.turnout, profile.start)
+
+        self._stations: dict[str, int] = {}
+        by_corner: dict[str, list[tuple[int, int]]] = {}
+        for key in effects.get(Kind.APPROACH, ()):
+            corner, _, station_id = key.partition(" ")
+            station = self._stations.setdefault(station_id, len(self._stations))
+            by_corner.setdefault(corner, []).append((station, self._rows[Kind.APPROACH, key]))
+        pairs = [pair for corner_pairs in by_corner.values() for pair in corner_pairs]
+        self._approaches = np.array(pairs, np.int64).reshape(-1, 2)  # rows of (station, row of values)
+        self._approach_spans: dict[str, tuple[int, int]] = {}
+        end = 0
+        for corner, corner_pairs in by_corner.items():
+            self._approach_spans[corner] = (end, end + len(corner_pairs))
+            end += len(corner_pairs)
+
+    def call_type(self, name: str) -> str:
+        """The model's own key for a type of call; empty if it has none."""
+        if not name or not self._call_types:
+            return ""
+        key = type_key(name)
+        return key if key in self._call_types else same_type(name, self._call_types) or ""
+
+    def knows_unit(self, unit_id: str) -> bool:
+        """Whether the model was fitted on any of this unit's runs from its quarters."""
+        return (Kind.UNIT, unit_id) in self._rows
+
+    def typical_share(self, *, lights: bool) -> float:
+        """How far a route's typical seconds lie from its least towards its greatest."""
+        if self.model is None:
+            return UNCALIBRATED_TYPICAL_SHARE
+        return self.model.typical_share if lights else self.model.no_lights_typical_share
+
+    def usual_parts(self, hour: float | None) -> Floats:
+        """By part and quantile, the profile's own seconds at an hour, before any effect."""
+        night = self.profile.night_share(hour)
+        if night in (0, 1):
+            return self._night if night else self._day
+        return self._day + night * (self._night - self._day)
+
+    def crew_table(self, crews: Sequence[Crew]) -> CrewTable:
+        """The part of `parts` that does not depend on the call."""
+        effects = np.zeros((len(crews), 3, 3))
+        if self.model:
+            for row, crew in enumerate(crews):
+                for kind, key, weight in terms.quarters_terms(crew):
+                    if (index := self._rows.get((kind, key))) is not None:
+                        effects[row] += weight * self._values[index].reshape(3, 3)
+        stations = np.array([self._stations.get(crew.station_id, -1) for crew in crews], np.int64)
+        return CrewTable(crews, effects, stations)
+
+    def parts(self, call: Call, table: CrewTable, on_road: Flags, cleared: Mapping[int, Cleared]) -> Floats:
+        """Seconds by crew, part (`TURNOUT`, `START`, `LEAD`) and quantile (`LOW`, `TYPICAL`, `HIGH`).
+
+        One more row follows those of the crews: that of a usual crew in quarters.
+
+        Args:
+            call: Its type must be one that `call_type` gave.
+            table: The crews.
+            on_road: By crew, whether it is known to be away from its station.
+            cleared: By row of the table, the last call of each crew that may still be coming back from it.
+        """
+        shared = self.usual_parts(call.hour)
+        approaches = _NO_APPROACHES
+        cleared_rows = _NO_CLEARED_ROWS
+        cleared_effects = _NO_CLEARED_EFFECTS
+        if self.model:
+            latitude = self.model.grid_latitude
+            shared = shared + self._sum(terms.call_terms(call, latitude))
+            corners = terms.grid_corners(call.point, terms.APPROACH_METERS, latitude)
+            approaches = np.array(
+                [(*self._approach_spans.get(key, (0, 0)), weight) for key, weight in corners]
+            )
+        if self.model and cleared:
+            cleared_rows = np.array(list(cleared), np.int64)
+            cleared_effects = np.array(
+                [
+                    self._sum(terms.cleared_terms(call, table.crews[row].station_point, last_call))
+                    for row, last_call in cleared.items()
+                ]
+            )
+        own = _own_effects(table.effects, table.station, approaches, self._approaches, self._values)
+        if len(cleared_rows):
+            own[cleared_rows] += cleared_effects
+        return _combined(shared, own, on_road, self._on_road)
+
+    def run_parts(self, call: Call, crew: Crew) -> Floats:
+        """`parts`, for one crew on one call of any type."""
+        call = call._replace(call_type=self.call_type(call.call_type))
+        cleared = {0: crew.cleared} if crew.cleared else {}
+        parts: Floats = self.parts(call, self.crew_table([crew]), np.array([crew.on_road]), cleared)[0]
+        return parts
+
+    def _sum(self, wanted: Iterable[Term]) -> Floats:
+        rows = []
+        weights = []
+        for kind, key, weight in wanted:
+            row = self._rows.get((kind, key))
+            if row is not None:
+                rows.append(row)
+                weights.append(weight)
+        total: Floats = np.dot(weights, self._values.take(rows, axis=0)).reshape(3, 3)
+        return total
+
+
+def call_at(point: Point, local_time: datetime, *, lights: bool, call_type: str) -> Call:
+    """A call made at a time on the region's clock."""
+    hour = local_time.hour + local_time.minute / 60
+    return Call(point, hour, local_time.weekday() >= _SATURDAY, lights, call_type)
+
+
+def _usual_parts(turnout: tuple[float, float], start: tuple[float, float]) -> Floats:
+    intervals = (turnout, start, turnout)
+    return np.array([(low, low + UNCALIBRATED_TYPICAL_SHARE * (high - low), high) for low, high in intervals])
+
+
+@brief_kernel
+def _own_effects(
+    effects: Floats, station: Longs, corners: Floats, approaches: Longs, values: Floats
+) -> Floats:
+    """Each crew's effects, with those of its station's approach to the call.
+
+    Args:
+        effects: By crew, part and quantile.
+        station: By crew, its station's number.
+        corners: For each corner of the call's square: where its `approaches` begin and end, and its weight.
+        approaches: Rows of (station's number, row of `values`).
+        values: Nine numbers for each effect.
+    """
+    own = effects.copy()
+    for corner in range(len(corners)):
+        for approach in range(int(corners[corner, 0]), int(corners[corner, 1])):
+            for crew in range(len(station)):
+                if station[crew] == approaches[approach, 0]:
+                    for index in range(9):
+                        seconds = values[approaches[approach, 1], index]
+                        own[crew, index // 3, index % 3] += corners[corner, 2] * seconds
+    return own
+
+
+@brief_kernel
+def _combined(shared: Floats, own: Floats, on_road: Flags, on_road_effect: Floats) -> Floats:
+    """Add up each crew's parts, and keep every time at or above zero, with its three values in order."""
+    parts = np.empty((len(own) + 1, 3, 3))
+    for crew in range(len(parts)):
+        for part in range(3):
+            for quantile in range(3):
+                seconds = shared[part, quantile]
+                if crew < len(own) and on_road[crew]:
+                    seconds = on_road_effect[part, quantile] + (seconds if part == START else 0.0)
+                elif crew < len(own):
+                    seconds += own[crew, part, quantile]
+                parts[crew, part, quantile] = seconds
+        for quantile in range(3):  # until the end, LEAD holds the lead and the start together
+            parts[crew, LEAD, quantile] += parts[crew, START, quantile]
+        for part in (TURNOUT, START, LEAD):
+            if part == LEAD:  # an arrival is never sooner than its own travel
+                for quantile in range(3):
+                    parts[crew, LEAD, quantile] = max(
+                        parts[crew, LEAD, quantile], parts[crew, START, quantile]
+                    )
+            typical = max(parts[crew, part, TYPICAL], 0.0)
+            parts[crew, part, LOW] = min(max(parts[crew, part, LOW], 0.0), typical)
+            parts[crew, part, TYPICAL] = typical
+            parts[crew, part, HIGH] = max(parts[crew, part, HIGH], typical)
+        for quantile in range(3):
+            parts[crew, LEAD, quantile] -= parts[crew, START, quantile]
+    return parts
