@@ -7,18 +7,26 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from muster.dispatch.fleet import Call, Clock, Fleet, Need, Roster, Source
-from muster.dispatch.problem import Policy
-from muster.dispatch.recommend import outlook, recommend
-from muster.dispatch.truth import truth_value
-from muster.dispatch.verify_routes import verify_recommendation
-from muster.errors import VerificationError
-from muster.network.frontier import Wanted
+from muster.base.errors import VerificationError
+from muster.engines.dispatch.fleet import (
+    DeadlineClock,
+    Fleet,
+    Need,
+    Roster,
+    RunTimes,
+    Source,
+    WaitingIncident,
+)
+from muster.engines.dispatch.problem import Policy
+from muster.engines.dispatch.recommend import outlook, recommend
+from muster.engines.dispatch.truth import truth_value
+from muster.engines.dispatch.verify_routes import verify_recommendation
+from muster.network.efficient_routes import Wanted
 from muster.network.interval import ZERO, Interval
 from muster.network.network import RoadNetwork
 from muster.network.restrictions import whole_links
 from muster.network.roads import DRIVE_BACKWARD, DRIVE_FORWARD
-from tests.maps import Town
+from tests.maps import PROFILE, Town
 
 PICTURE = """
 A-B>C
@@ -28,7 +36,9 @@ D<E-F
 G-H-I
 """
 TOWN = Town(PICTURE)
-TURNOUT, START = Interval(10.0, 25.0), Interval(3.0, 7.0)
+TURNOUT = Interval(10.0, 25.0)
+START = Interval(3.0, 7.0)
+NO_DELAY = RunTimes.alike(1, turnout=ZERO, start=ZERO)
 junctions = st.sampled_from("ABCDEFGHI")
 capabilities = st.sampled_from([("engine",), ("engine",), ("ladder",), ("engine", "ladder")])
 units = st.lists(st.tuples(junctions, capabilities, st.booleans()), min_size=1, max_size=6)
@@ -37,38 +47,42 @@ units = st.lists(st.tuples(junctions, capabilities, st.booleans()), min_size=1, 
 @cache
 def city(seed):
     """The town with uneven link times, and every simple route's interval between each two junctions."""
-    random, roads = np.random.default_rng(seed), TOWN.roads
+    random = np.random.default_rng(seed)
+    roads = TOWN.roads
     seconds = np.cumsum(random.uniform(1, 60, (roads.link_count, 2)), axis=1)
     graph = nx.DiGraph()
     for link in range(roads.link_count):
         for flag, ends in ((DRIVE_FORWARD, roads.link_id(link)), (DRIVE_BACKWARD, roads.link_id(link)[::-1])):
             if roads.flags[link] & flag:
                 graph.add_edge(*ends, seconds=seconds[link])
-    ways = {
+    arrivals = {
         (a, b): [
             Interval(*sum((graph.edges[e]["seconds"] for e in path), np.add(TURNOUT, START)))
             for path in nx.all_simple_edge_paths(graph, a, b)
         ]
         for a, b in product(graph, graph)
     }
-    return RoadNetwork(roads, seconds, np.empty((0, 2))), ways
+    return RoadNetwork(roads, seconds, np.empty((0, 2))), arrivals
 
 
 def fleet_of(network, drawn):
     """A unit drawn with True shares a crew with the others so drawn at its station."""
     sources = [
-        Source(f"U{n}", at, at if shared else f"U{n}", able) for n, (at, able, shared) in enumerate(drawn)
+        Source(f"U{n}", at, at if shared else f"U{n}", able, PROFILE.apparatus["engine"])
+        for n, (at, able, shared) in enumerate(drawn)
     ]
-    places, count = network.snap_origins(np.array([TOWN.at(s.depot_id) for s in sources])), len(sources)
+    places = network.snap_units(np.array([TOWN.at(s.depot_id) for s in sources]))
+    count = len(sources)
     return Fleet(
-        Roster(sources),
-        places,
-        np.ones(count, bool),
-        np.tile(TURNOUT, (count, 1)),
-        np.zeros(count),
-        TURNOUT,
-        START,
+        roster=Roster(sources),
+        places=places,
+        available=np.ones(count, bool),
+        stale_position_seconds=np.zeros(count),
     )
+
+
+def times_of(fleet):
+    return RunTimes.alike(len(fleet.available), turnout=TURNOUT, start=START)
 
 
 def every_choice(sources, slots):
@@ -86,11 +100,13 @@ def every_choice(sources, slots):
 def test_fewest_depots_and_the_curve_match_a_look_at_every_choice(
     seed, drawn, site, engines, ladders, deadline
 ):
-    (network, ways), slots = city(seed), ["engine"] * engines + ["ladder"] * ladders
-    fleet, router = fleet_of(network, drawn), network.driving()
+    network, arrivals = city(seed)
+    slots = ["engine"] * engines + ["ladder"] * ladders
+    fleet = fleet_of(network, drawn)
+    router = network.driving()
     needs = tuple(Need(name, slots.count(name), deadline) for name in sorted(set(slots)))
-    call = Call("", network.snap_point(*TOWN.at(site)), needs)
-    (answer,) = recommend(router, fleet, [call], policy=Policy.FEWEST_DEPOTS, alternates=0)
+    incident = WaitingIncident("", network.ways_in(*TOWN.at(site)), needs, times_of(fleet))
+    (answer,) = recommend(router, fleet, [incident], policy=Policy.FEWEST_DEPOTS, alternates=0)
     whole = [choice for choice in every_choice(fleet.roster.sources, slots) if all(choice)]
     assert bool(answer.shortfalls) == (not whole)
     if not whole:
@@ -98,12 +114,13 @@ def test_fewest_depots_and_the_curve_match_a_look_at_every_choice(
         return
 
     def truth(choice, by):
-        return min(max(truth_value(way, by) for way in ways[s.depot_id, site]) for s in choice)
+        return min(max(truth_value(arrival, by) for arrival in arrivals[s.depot_id, site]) for s in choice)
 
     def latest(choice):
-        return max(min(way.max_seconds for way in ways[s.depot_id, site]) for s in choice)
+        return max(min(arrival.max_seconds for arrival in arrivals[s.depot_id, site]) for s in choice)
 
-    best, soonest = max(truth(choice, deadline) for choice in whole), min(map(latest, whole))
+    best = max(truth(choice, deadline) for choice in whole)
+    soonest = min(map(latest, whole))
     tied = [c for c in whole if (truth(c, deadline) > best - 1e-9 if best else latest(c) < soonest + 1e-9)]
     assert answer.truth_value == pytest.approx(best)
     assert len({pick.source.depot_id for pick in answer.picks}) == min(
@@ -124,10 +141,17 @@ incidents = st.tuples(
 @settings(max_examples=200)
 @given(st.integers(0, 9), units, incidents, incidents)
 def test_two_incidents_get_the_best_choice_by_the_stated_aims(seed, drawn, urgent, minor):
-    network, ways = city(seed)
+    network, arrivals = city(seed)
     fleet = fleet_of(network, drawn)
-    calls = [
-        Call(f"call {priority}", network.snap_point(*TOWN.at(site)), (Need(*need),), Clock.ARRIVAL, priority)
+    waiting = [
+        WaitingIncident(
+            f"incident {priority}",
+            network.ways_in(*TOWN.at(site)),
+            (Need(*need),),
+            times_of(fleet),
+            DeadlineClock.ARRIVAL,
+            priority,
+        )
         for priority, (site, *need) in enumerate((urgent, minor), 1)
     ]
     slots = [(index, *incident) for index, incident in enumerate((urgent, minor)) for _ in range(incident[2])]
@@ -137,13 +161,14 @@ def test_two_incidents_get_the_best_choice_by_the_stated_aims(seed, drawn, urgen
         totals = np.array([[urgent[2], minor[2]], [0, 0], [0, 0]], float)
         for index, source in pairs:
             site, _, _, deadline = (urgent, minor)[index]
-            doubt, latest = min(
-                (1 - truth_value(way, deadline), way.max_seconds) for way in ways[source.depot_id, site]
+            truth_gap, latest = min(
+                (1 - truth_value(arrival, deadline), arrival.max_seconds)
+                for arrival in arrivals[source.depot_id, site]
             )
-            totals[:, index] += (-1, doubt + (doubt == 1) * ((latest - deadline) / 60) ** 2, latest)
+            totals[:, index] += (-1, truth_gap + (truth_gap == 1) * ((latest - deadline) / 60) ** 2, latest)
         return totals.round(5).ravel().tolist()
 
-    answers = recommend(network.driving(), fleet, calls, answer_for=(0, 1), alternates=0)
+    answers = recommend(network.driving(), fleet, waiting, answer_for=(0, 1), alternates=0)
     choices = every_choice(fleet.roster.sources, [slot[2] for slot in slots])
     best = min(
         aims([(slot[0], source) for slot, source in zip(slots, choice, strict=True) if source])
@@ -152,6 +177,55 @@ def test_two_incidents_get_the_best_choice_by_the_stated_aims(seed, drawn, urgen
     assert aims(
         [(index, pick.source) for index, answer in enumerate(answers) for pick in answer.picks]
     ) == pytest.approx(best)
+
+
+@settings(max_examples=150)
+@given(
+    st.integers(0, 9),
+    st.lists(junctions, min_size=2, max_size=6),
+    junctions,
+    st.integers(40, 300),
+    st.booleans(),
+)
+def test_with_each_crews_own_times_the_pick_and_the_curve_match_a_look_at_every_route(
+    seed, stations, site, deadline, travel_alone
+):
+    network, arrivals = city(seed)
+    fleet = fleet_of(network, [(at, ("engine",), False) for at in stations])
+    random = np.random.default_rng(deadline)
+    start = np.sort(random.uniform(0, 60, (len(stations) + 1, 3)))
+    lead = np.sort(start + random.uniform(0, 90, start.shape)) - start
+    slower = network.link_seconds * (1.2, 1.5)
+    times = RunTimes(turnout=lead, start=start, lead=lead, typical_share=0.3, link_seconds=slower)
+    clock = DeadlineClock.TRAVEL if travel_alone else DeadlineClock.ARRIVAL
+    incident = WaitingIncident(
+        "", network.ways_in(*TOWN.at(site)), (Need("engine", 1, deadline),), times, clock
+    )
+    (answer,) = recommend(network.driving(), fleet, [incident], alternates=0)
+
+    def truth(unit, added, by):
+        routes = (np.array(arrivals[stations[unit], site]) - np.add(TURNOUT, START)) * (1.2, 1.5)
+        return max(truth_value(Interval(*route + start[unit, ::2] + added[::2]), by) for route in routes)
+
+    every_unit = range(len(stations))
+    ranked = [truth(unit, lead[unit] - travel_alone * lead[-1], deadline) for unit in every_unit]
+    timed_lead = lead * (not travel_alone)
+    sent = answer.picks[0].roster_index
+    assert ranked[sent] == pytest.approx(max(ranked))
+    assert answer.truth_value == pytest.approx(truth(sent, timed_lead[sent], deadline))
+    deadlines, truths = zip(*outlook(network.driving(), fleet, answer).curve(), strict=True)
+    for by in (97.1, 150.7, 231.3):
+        best = max(truth(unit, timed_lead[unit], by) for unit in every_unit)
+        assert np.interp(by, deadlines, truths) == pytest.approx(best, abs=1e-7)
+
+
+def one_engine(start):
+    return Fleet(
+        roster=Roster([Source("E", "A", "E", ("engine",), PROFILE.apparatus["engine"])]),
+        places=start,
+        available=np.ones(1, bool),
+        stale_position_seconds=np.zeros(1),
+    )
 
 
 def spoiled(pick, **route):
@@ -163,6 +237,8 @@ def spoiled(pick, **route):
     [
         (lambda pick: spoiled(pick, links=pick.route.links[::2].copy()), "", "is broken"),
         (lambda pick: pick._replace(travel=pick.travel.plus(Interval(-5, -5))), "", "timed wrongly"),
+        (lambda pick: pick._replace(arrival=pick.arrival.plus(Interval(0, 5))), "", "timed wrongly"),
+        (lambda pick: pick._replace(typical_arrival_seconds=1.0), "", "timed wrongly"),
         (lambda pick: pick._replace(truth_value=0.5), "", "wrong truth value"),
         (lambda pick: pick._replace(quantity=2), "", "does not add up"),
         (lambda pick: pick, "BC", "uses a closed road"),
@@ -171,21 +247,16 @@ def spoiled(pick, **route):
 def test_the_check_catches_a_wrong_recommendation(spoil, closed, fault):
     town = Town("A-B-C-D")
     network = town.network()
-    start, site = network.snap_origins(np.array(town.at("A"))), network.snap_point(*town.at("D"))
-    fleet = Fleet(
-        Roster([Source("E", "A", "E", ("engine",))]),
-        start,
-        np.ones(1, bool),
-        np.zeros((1, 2)),
-        np.zeros(1),
-        ZERO,
-        ZERO,
+    start = network.snap_units(np.array(town.at("A")))
+    site = network.ways_in(*town.at("D"))
+    fleet = one_engine(start)
+    (answer,) = recommend(
+        network.driving(), fleet, [WaitingIncident("", site, (Need("engine", 1, 900),), NO_DELAY)]
     )
-    (answer,) = recommend(network.driving(), fleet, [Call("", site, (Need("engine", 1, 900),))])
     router = network.driving([whole_links([town.roads.find_link(closed)])] if closed else [])
     routes = router.routes_to(site, start, Wanted(np.zeros((1, 2)), np.ones((1, 1)), np.ones(1), 0.0))
     with pytest.raises(VerificationError, match=fault):
-        verify_recommendation(fleet, answer._replace(picks=[spoil(answer.picks[0])]), routes)
+        verify_recommendation(fleet, answer._replace(picks=[spoil(answer.picks[0])]), {0: routes})
 
 
 @pytest.mark.parametrize(
@@ -194,21 +265,16 @@ def test_the_check_catches_a_wrong_recommendation(spoil, closed, fault):
 def test_the_check_catches_an_unlawful_route(strict, fault):
     town = Town("A-B-C")
     network = town.network()
-    start, site = network.snap_origins(np.array(town.at("A"))), network.snap_point(*town.at("C"))
-    fleet = Fleet(
-        Roster([Source("E", "A", "E", ("engine",))]),
-        start,
-        np.ones(1, bool),
-        np.zeros((1, 2)),
-        np.zeros(1),
-        ZERO,
-        ZERO,
+    start = network.snap_units(np.array(town.at("A")))
+    site = network.ways_in(*town.at("C"))
+    fleet = one_engine(start)
+    (answer,) = recommend(
+        network.driving(), fleet, [WaitingIncident("", site, (Need("engine", 1),), NO_DELAY)]
     )
-    (answer,) = recommend(network.driving(), fleet, [Call("", site, (Need("engine", 1),))])
     routes = (
         strict.network()
         .driving()
         .routes_to(site, start, Wanted(np.zeros((1, 2)), np.ones((1, 1)), np.ones(1), 0.0))
     )
     with pytest.raises(VerificationError, match=fault):
-        verify_recommendation(fleet, answer, routes)
+        verify_recommendation(fleet, answer, {0: routes})

@@ -5,29 +5,33 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from muster.errors import InputError, VerificationError
-from muster.partition import solve as engine
-from muster.partition.budget import Budget
-from muster.partition.crowding import levels
-from muster.partition.grid import Cell, Shelter
-from muster.partition.plan import Plan
-from muster.partition.problem import Restrictions
-from muster.partition.query import Query
-from muster.partition.verify import verify_on_grid, verify_plan
-from tests.partition.districts import draw, every_plan, grids, open_field
+from muster.base.errors import InputError, VerificationError
+from muster.base.time_limit import TimeLimit
+from muster.engines.evacuation import solve as engine
+from muster.engines.evacuation.budget import MAX_SECONDS
+from muster.engines.evacuation.crowding import even_load_ratios
+from muster.engines.evacuation.grid import GridCell, GridShelter
+from muster.engines.evacuation.plan import Partition
+from muster.engines.evacuation.problem import PlanRestrictions
+from muster.engines.evacuation.query import PlanQuery
+from muster.engines.evacuation.verify import verify_on_grid, verify_plan
+from tests.engines.evacuation.districts import draw, every_plan, grids, open_field
 
 
 def solve(grid, **restrictions):
-    return engine.solve(grid, Query(Restrictions(**restrictions)), Budget())
+    return engine.solve(
+        grid, time_limit=TimeLimit(MAX_SECONDS), query=PlanQuery(PlanRestrictions(**restrictions))
+    )
 
 
 @given(grids())
 def test_the_lowest_load_ratio_is_that_of_brute_force(grid):
-    plans, solution = every_plan(replace(grid, max_load_ratio=1e6)), solve(grid)
+    plans = every_plan(replace(grid, max_load_ratio=1e6))
+    solution = solve(grid)
     if plans:
         lowest = min(plan.worst for plan in plans)
         assert solution.lowest.lower_bound == solution.lowest.plan.max_load_ratio == lowest
-        assert levels(grid.problem).max() <= lowest + 1e-12
+        assert even_load_ratios(grid.problem).max() <= lowest + 1e-12
     else:
         assert solution.lowest is None
     if solution.count == 0:
@@ -57,12 +61,13 @@ def test_cells_that_need_the_same_neighbour_for_different_shelters_are_named():
 
 
 def test_levels_spread_people_as_evenly_as_their_choices_allow():
-    assert levels(draw("30A 10 0B 2 0C . 5D", reach=100).problem) == pytest.approx([3, 1, 0.2, 0.5])
+    assert even_load_ratios(draw("30A 10 0B 2 0C . 5D", reach=100).problem) == pytest.approx([3, 1, 0.2, 0.5])
 
 
-def test_past_its_budget_a_solve_gives_a_plan_and_no_count():
+def test_past_its_budget_a_solve_gives_a_plan_and_no_count(monkeypatch):
+    monkeypatch.setattr(engine, "DIRECT_SECONDS", MAX_SECONDS)  # so that a slow machine finds the plan too
     grid = open_field(12, 3, ratio=1.7)
-    solution = engine.solve(grid, Query(), Budget(seconds=1e-9))
+    solution = engine.solve(grid, time_limit=TimeLimit(1e-9))
     assert solution.count is None
     assert not solution.front.exact
     assert "needs more than" in solution.summary
@@ -76,13 +81,13 @@ def test_past_its_budget_a_solve_gives_a_plan_and_no_count():
         ({"max_distance_meters": math.nan}, "max_distance_meters"),
         ({"max_load_ratio": math.inf}, "max_load_ratio"),
         ({"shelters": ()}, "shelters"),
-        ({"shelters": (Shelter("A", "nowhere", 5),)}, r"shelters\[0\].cell_id.*nowhere"),
-        ({"shelters": (Shelter("A", "0,0", 0),)}, r"shelters\[0\].capacity"),
-        ({"cells": (Cell("0,0", 0, 0, -1),)}, r"cells\[0\].population"),
-        ({"cells": (Cell("0,0", 0, 0, 1), Cell("0,0", 1, 0, 1))}, r"cells\[1\].id.*twice"),
-        ({"cells": (Cell("0,0", 0, 0, 1), Cell("twin", 0, 0, 1))}, r"cells\[1\].*twin"),
-        ({"cells": (Cell("0,0", 0, 0, 2**31 - 1), Cell("more", 1, 0, 1))}, "add up"),
-        ({"cells": tuple(Cell(str(x), x, 0, 1) for x in range(10_001))}, "10,000"),
+        ({"shelters": (GridShelter("A", "nowhere", 5),)}, r"shelters\[0\].cell_id.*nowhere"),
+        ({"shelters": (GridShelter("A", "0,0", 0),)}, r"shelters\[0\].capacity"),
+        ({"cells": (GridCell("0,0", 0, 0, -1),)}, r"cells\[0\].population"),
+        ({"cells": (GridCell("0,0", 0, 0, 1), GridCell("0,0", 1, 0, 1))}, r"cells\[1\].id.*twice"),
+        ({"cells": (GridCell("0,0", 0, 0, 1), GridCell("twin", 0, 0, 1))}, r"cells\[1\].*twin"),
+        ({"cells": (GridCell("0,0", 0, 0, 2**31 - 1), GridCell("more", 1, 0, 1))}, "add up"),
+        ({"cells": tuple(GridCell(str(x), x, 0, 1) for x in range(10_001))}, "10,000"),
     ],
 )
 def test_a_bad_district_is_refused_by_field(change, named):
@@ -90,10 +95,36 @@ def test_a_bad_district_is_refused_by_field(change, named):
         replace(draw("1A 1"), **change)
 
 
+@pytest.mark.parametrize(
+    ("seconds", "megabytes", "named"),
+    [
+        (0, 1, "time_limit_seconds"),
+        (math.nan, 1, "time_limit_seconds"),
+        (3601, 1, "time_limit_seconds"),
+        (1, 0, "memory_limit_megabytes"),
+        (1, 65_537, "memory_limit_megabytes"),
+    ],
+)
+def test_a_limit_out_of_range_is_refused_by_field(seconds, megabytes, named):
+    with pytest.raises(InputError, match=named):
+        engine.solve(draw("1A 1"), time_limit=TimeLimit(seconds), memory_limit_megabytes=megabytes)
+
+
+def test_the_seed_decides_the_samples():
+    def samples(seed):
+        street = draw("1A 1 1 1 1 1B")
+        solution = engine.solve(
+            street, time_limit=TimeLimit(MAX_SECONDS), seed=seed, query=PlanQuery(sample_count=20)
+        )
+        return [plan.shelter.tolist() for plan in solution.answers.samples]
+
+    assert samples(1) == samples(1) != samples(2)
+
+
 def plan_of(grid, owners):
     shelter = np.array(["AB".index(owner) for owner in owners], np.int32)
-    meters = 100.0 * np.abs(np.arange(len(owners)) - grid.homes[shelter])
-    return Plan.of(grid.problem, shelter, meters)
+    meters = 100.0 * np.abs(np.arange(len(owners)) - grid.shelter_cells[shelter])
+    return Partition.of(grid.problem, shelter, meters)
 
 
 @pytest.mark.parametrize(

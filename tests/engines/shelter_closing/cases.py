@@ -7,7 +7,7 @@ import math
 import numpy as np
 from hypothesis import strategies as st
 
-from muster.closure.problem import ClosureProblem, Origin, Shelter
+from muster.engines.shelter_closing.problem import ClosingProblem, ClosingShelter, Origin
 
 
 def along_a_road(*shelters, origins=(), km=None, rate=1.0, **options):
@@ -15,14 +15,14 @@ def along_a_road(*shelters, origins=(), km=None, rate=1.0, **options):
     posts = np.array(km or range(len(shelters) + len(origins)), float) * 1000
     meters = np.abs(posts[:, None] - posts[: len(shelters)])
     rates = rate if isinstance(rate, tuple) else (rate,)
-    return ClosureProblem(tuple(shelters), meters, rates, tuple(origins), **options)
+    return ClosingProblem(tuple(shelters), meters, rates, tuple(origins), **options)
 
 
 def shelter(name, capacity, cost, remaining, **limits):
     def series(value):
         return value if isinstance(value, tuple) else (value,)
 
-    return Shelter(name, series(capacity), series(cost), tuple(remaining), **limits)
+    return ClosingShelter(name, series(capacity), series(cost), tuple(remaining), **limits)
 
 
 def town(size, steps, seed):
@@ -38,13 +38,15 @@ def town(size, steps, seed):
         )
         for i in range(size)
     ]
-    return ClosureProblem(tuple(shelters), np.linalg.norm(points[:, None] - points, axis=2), (100.0,))
+    return ClosingProblem(tuple(shelters), np.linalg.norm(points[:, None] - points, axis=2), (100.0,))
 
 
 @st.composite
 def tiny_problems(draw):
     """Every feature at once, with distances that may be one-way, impossible or no metric."""
-    count, steps, origins = draw(st.integers(2, 3)), draw(st.integers(1, 3)), draw(st.integers(0, 1))
+    count = draw(st.integers(2, 3))
+    steps = draw(st.integers(1, 3))
+    origins = draw(st.integers(0, 1))
     people = draw(
         st.lists(
             st.tuples(st.integers(0, count + origins - 1), st.integers(1, steps)), min_size=1, max_size=4
@@ -58,17 +60,31 @@ def tiny_problems(draw):
         return tuple(draw(st.lists(st.sampled_from(values), min_size=1, max_size=steps)))
 
     shelters = []
-    for m in range(count):
+    for index in range(count):
         low = draw(st.sampled_from([0, 0, 0, 1, 2]))
         high = draw(st.sampled_from([None, None, None, low, low + 1]))
         announced = draw(st.sampled_from([None, None, 0, 1, 5]))
-        capacity, cost = series([2, 1, 3, 4, 0]), series([5.0, 2.0, 11.0, 0.0])
-        shelters.append(Shelter(f"S{m}", capacity, cost, remaining(m), low, high, announced))
+        capacity = series([2, 1, 3, 4, 0])
+        cost = series([5.0, 2.0, 11.0, 0.0])
+        shelters.append(
+            ClosingShelter(
+                id=f"S{index}",
+                capacity=capacity,
+                cost=cost,
+                remaining=remaining(index),
+                min_last_open_step=low,
+                max_last_open_step=high,
+                announced_last_open_step=announced,
+            )
+        )
     distance = st.sampled_from([1000.0, 2500.0, 300.0, 7000.0, 0.0, math.inf])
     meters = np.array(
-        [[draw(distance) if a != b else 0.0 for b in range(count)] for a in range(count + origins)]
+        [
+            [draw(distance) if source != target else 0.0 for target in range(count)]
+            for source in range(count + origins)
+        ]
     )
-    return ClosureProblem(
+    return ClosingProblem(
         tuple(shelters),
         meters,
         series([1.0, 3.0, 0.0]),
@@ -83,38 +99,47 @@ def _at(series, step):
 
 def cost_by_schedule(problem):
     """The least cost of every allowed schedule, from trying every place for every person at every step."""
-    steps, shelters = problem.steps, problem.shelters
-    people = [
+    steps = problem.steps
+    shelters = problem.shelters
+    people = [  # each person's place, and last step in any shelter
         (at, sum(n > person for n in place.remaining) - 1)
         for at, place in enumerate(problem.places)
         for person in range(place.remaining[0])
     ]
 
     @functools.cache
-    def moving(last, step, where):
+    def moving(last_open, step, where):
         where = [(at, stay) for at, stay in where if stay >= step]
         if not where:
             return 0.0
         best = math.inf
-        for to in itertools.product([m for m in range(len(last)) if last[m] >= step], repeat=len(where)):
-            meters = sum(problem.meters[at, m] for (at, _), m in zip(where, to, strict=True))
-            if meters < math.inf and all(to.count(m) <= _at(shelters[m].capacity, step) for m in to):
-                after = tuple(sorted((m, stay) for (_, stay), m in zip(where, to, strict=True)))
+        for to in itertools.product(
+            [index for index in range(len(last_open)) if last_open[index] >= step], repeat=len(where)
+        ):
+            meters = sum(problem.meters[at, index] for (at, _), index in zip(where, to, strict=True))
+            if meters < math.inf and all(
+                to.count(index) <= _at(shelters[index].capacity, step) for index in to
+            ):
+                after = tuple(sorted((index, stay) for (_, stay), index in zip(where, to, strict=True)))
                 now = meters / 1000 * _at(problem.cost_per_person_km, step)
-                best = min(best, now + moving(last, step + 1, after))
+                best = min(best, now + moving(last_open, step + 1, after))
         return best
 
-    def own_cost(s, last):
-        changed = s.announced_last_open_step is not None and min(s.announced_last_open_step, steps) != last
+    def own_cost(shelter, last_open):
+        changed = (
+            shelter.announced_last_open_step is not None
+            and min(shelter.announced_last_open_step, steps) != last_open
+        )
         return (
-            sum(_at(s.cost, t) for t in range(1, last + 1)) + changed * problem.cost_per_changed_announcement
+            sum(_at(shelter.cost, step) for step in range(1, last_open + 1))
+            + changed * problem.cost_per_changed_announcement
         )
 
-    def allowed(s):
-        high = steps if s.max_last_open_step is None else min(s.max_last_open_step, steps)
-        return range(min(s.min_last_open_step, steps), high + 1)
+    def allowed(shelter):
+        high = steps if shelter.max_last_open_step is None else min(shelter.max_last_open_step, steps)
+        return range(min(shelter.min_last_open_step, steps), high + 1)
 
     return {
-        last: sum(map(own_cost, shelters, last)) + moving(last, 1, tuple(people))
-        for last in itertools.product(*map(allowed, shelters))
+        last_open: sum(map(own_cost, shelters, last_open)) + moving(last_open, 1, tuple(people))
+        for last_open in itertools.product(*map(allowed, shelters))
     }

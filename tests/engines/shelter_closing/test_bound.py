@@ -5,10 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from muster.closure.bound import Bounder
-from muster.closure.solve import solve
-from muster.closure.tables import id_order, tabulate
-from tests.closure.cases import cost_by_schedule, tiny_problems, town
+from muster.base.time_limit import TimeLimit
+from muster.engines.shelter_closing.arrays import id_order, to_arrays
+from muster.engines.shelter_closing.bound import LagrangianBound
+from muster.engines.shelter_closing.solve import solve
+from tests.engines.shelter_closing.cases import cost_by_schedule, tiny_problems, town
 
 
 @settings(max_examples=200)
@@ -16,24 +17,31 @@ from tests.closure.cases import cost_by_schedule, tiny_problems, town
 def test_bound_and_regrets_never_exceed_any_schedules_cost_however_few_neighbours_are_seen(
     problem, columns, rounds
 ):
-    costs = {last: cost for last, cost in cost_by_schedule(problem).items() if cost < math.inf}
+    costs = {last_open: cost for last_open, cost in cost_by_schedule(problem).items() if cost < math.inf}
     if not costs:
         return
-    tables = tabulate(problem)
-    bounder = Bounder(tables, columns)
-    bound, regret = bounder.ascend(
-        bounder.begin(), tables.earliest, tables.latest, max(costs.values()) + 5, rounds, memory=10
+    arrays = to_arrays(problem)
+    lagrangian = LagrangianBound(arrays, columns)
+    bound, regret = lagrangian.ascend(
+        lagrangian.begin(),
+        arrays.earliest,
+        arrays.latest,
+        cutoff=max(costs.values()) + 5,
+        rounds=rounds,
+        memory=10,
     )
     rows = np.argsort(id_order(problem))[: len(problem.shelters)]
-    for last, cost in costs.items():
-        assert bound + regret[rows, list(last)].sum() <= cost + 1e-9
+    for last_open, cost in costs.items():
+        assert bound + regret[rows, list(last_open)].sum() <= cost + 1e-9
 
 
 @pytest.mark.parametrize("columns", [6, 13])
 def test_the_bound_comes_near_the_optimum_without_branching(columns):
     problem = town(12, 4, seed=5)
-    optimum = solve(problem, time_limit_seconds=200).total_cost
-    tables = tabulate(problem)
-    bounder = Bounder(tables, columns)
-    bound, _ = bounder.ascend(bounder.begin(), tables.earliest, tables.latest, 1.2 * optimum, 600, memory=40)
+    optimum = solve(problem, time_limit=TimeLimit(200)).total_cost
+    arrays = to_arrays(problem)
+    lagrangian = LagrangianBound(arrays, columns)
+    bound, _ = lagrangian.ascend(
+        lagrangian.begin(), arrays.earliest, arrays.latest, cutoff=1.2 * optimum, rounds=600, memory=40
+    )
     assert 0.88 * optimum < bound <= optimum

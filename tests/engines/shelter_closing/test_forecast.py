@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from muster.closure.forecast import KOBE, DecayCurve, fit_pace, remaining
+from muster.engines.shelter_closing.forecast import KOBE, DecayCurve, fit_pace, remaining
 
 MONTHS = 30.0 * np.arange(10)
 
@@ -48,7 +48,8 @@ def test_one_odd_day_barely_moves_the_pace():
 
 
 def test_known_return_dates_override_the_curve_for_those_people():
-    ahead, shares = np.array([0.0, 7, 14, 21]), np.array([1, 0.5, 0, 0])
+    ahead = np.array([0.0, 7, 14, 21])
+    shares = np.array([1, 0.5, 0, 0])
     assert remaining(100, shares, ahead, [(7, 10), (15, 30)]) == [100, 60, 30, 0]
 
 

@@ -1,22 +1,24 @@
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from muster.closure import bound, search, ways
-from muster.closure.problem import ClosureProblem, NoPlanError, Origin
-from muster.closure.solve import Method, solve, warm_up
-from muster.errors import InputError
-from tests.closure.cases import along_a_road, cost_by_schedule, shelter, tiny_problems, town
+from muster.base.errors import InputError
+from muster.base.time_limit import TimeLimit
+from muster.engines.shelter_closing import bound_ascent, relocation_paths, search
+from muster.engines.shelter_closing.problem import ClosingProblem, NoPlanError, Origin
+from muster.engines.shelter_closing.solve import ClosingMethod, solve, warm_up
+from tests.engines.shelter_closing.cases import along_a_road, cost_by_schedule, shelter, tiny_problems, town
 
-EXACT = [Method.ANYTIME, Method.ESCP, Method.ESSP]
+EXACT = [ClosingMethod.ANYTIME, ClosingMethod.ESCP, ClosingMethod.ESSP]
 
 
-def solved(problem, **options):
-    return solve(problem, **{"time_limit_seconds": 200, **options})
+def solved(problem, seconds=200, **options):
+    return solve(problem, time_limit=TimeLimit(seconds), **options)
 
 
 @pytest.mark.parametrize("method", EXACT)
@@ -40,9 +42,9 @@ def test_a_given_schedule_is_priced_as_exhaustive_search_prices_it(problem, data
     schedule = {s.id: step for s, step in zip(problem.shelters, last, strict=True)}
     if cost == math.inf:
         with pytest.raises(NoPlanError):
-            solved(problem, method=Method.GIVEN_SCHEDULE, schedule=schedule)
+            solved(problem, method=ClosingMethod.GIVEN_SCHEDULE, schedule=schedule)
         return
-    plan = solved(problem, method=Method.GIVEN_SCHEDULE, schedule=schedule)
+    plan = solved(problem, method=ClosingMethod.GIVEN_SCHEDULE, schedule=schedule)
     assert (plan.schedule, plan.total_cost) == (schedule, pytest.approx(cost))
 
 
@@ -52,7 +54,7 @@ def test_greedy_ends_where_no_single_earlier_closing_pays(problem):
     costs = cost_by_schedule(problem)
     if min(costs.values()) == math.inf:
         return
-    plan = solved(problem, method=Method.GREEDY)
+    plan = solved(problem, method=ClosingMethod.GREEDY)
     last = tuple(plan.schedule.values())
     sooner = [(*last[:m], last[m] - 1, *last[m + 1 :]) for m in range(len(last))]
     assert plan.total_cost == pytest.approx(costs[last])
@@ -64,10 +66,10 @@ def test_the_default_agrees_with_the_integer_programme_on_a_small_town(seed):
     problem = town(6, 4, seed)
     plan = solved(problem)
     assert plan.proven_optimal
-    assert plan.total_cost == pytest.approx(solved(problem, method=Method.ESCP).total_cost)
+    assert plan.total_cost == pytest.approx(solved(problem, method=ClosingMethod.ESCP).total_cost)
 
 
-@pytest.mark.parametrize("method", [Method.GREEDY, Method.FAST_GREEDY])
+@pytest.mark.parametrize("method", [ClosingMethod.GREEDY, ClosingMethod.FAST_GREEDY])
 def test_the_heuristics_save_something_and_claim_no_bound(method):
     problem = town(8, 4, seed=1)
     plan = solved(problem, method=method)
@@ -77,7 +79,7 @@ def test_the_heuristics_save_something_and_claim_no_bound(method):
 
 @pytest.mark.parametrize("method", EXACT)
 def test_the_papers_first_figure_evacuates_to_both_shelters_and_then_keeps_the_cheaper(method):
-    problem = ClosureProblem(
+    problem = ClosingProblem(
         shelters=(shelter("A", 3, 600, [0]), shelter("B", 2, 400, [0])),
         origins=(Origin("1", (1, 1)), Origin("2", (1, 1, 1)), Origin("3", (1, 1, 1))),
         meters=np.array([[0, 500], [500, 0], [100, np.inf], [100, np.inf], [np.inf, 100]]),
@@ -110,7 +112,7 @@ def test_steps_after_the_last_person_has_left_do_not_swell_the_saving():
     assert solved(along_a_road(shelter("A", 9, 100, [6, 4, 0, 0, 0]))).saving == 0
 
 
-@pytest.mark.parametrize("method", [m for m in Method if m is not Method.GIVEN_SCHEDULE])
+@pytest.mark.parametrize("method", [m for m in ClosingMethod if m is not ClosingMethod.GIVEN_SCHEDULE])
 def test_with_nobody_to_shelter_everything_closes(method):
     plan = solved(along_a_road(shelter("A", 9, 100, [6]), shelter("B", 9, 100, [])), method=method)
     assert (plan.schedule, plan.total_cost, plan.proven_optimal) == ({"A": 0, "B": 0}, 0, True)
@@ -143,12 +145,12 @@ def test_a_shortage_that_shows_only_across_steps_is_still_named():
     # Step 1 has room only if one of the two goes to the dead end, which has no room in step 2.
     shelters = shelter("A", (1, 2), 1, [2, 2, 2]), shelter("Dead end", (1, 0), 1, [0])
     with pytest.raises(NoPlanError) as raised:
-        solved(ClosureProblem(shelters, np.array([[0, 100], [np.inf, 0]]), (1.0,)))
+        solved(ClosingProblem(shelters, np.array([[0, 100], [np.inf, 0]]), (1.0,)))
     assert (raised.value.step, raised.value.missing_places) == (2, 1)
 
 
 def test_a_time_limit_too_short_to_search_still_gives_a_checked_plan():
-    plan = solved(town(20, 6, seed=0), time_limit_seconds=1e-9)
+    plan = solved(town(20, 6, seed=0), seconds=1e-9)
     assert plan.total_cost <= plan.all_open_cost
     assert not plan.proven_optimal
 
@@ -156,7 +158,8 @@ def test_a_time_limit_too_short_to_search_still_gives_a_checked_plan():
 def test_the_order_of_the_shelters_does_not_change_the_plan():
     problem = replace(town(9, 3, seed=2), cost_per_person_km=(0.0,))  # free moves make many ties
     backwards = replace(problem, shelters=problem.shelters[::-1], meters=problem.meters[::-1, ::-1])
-    one, other = solved(problem, target_gap=0.1), solved(backwards, target_gap=0.1)
+    one = solved(problem, target_gap=0.1)
+    other = solved(backwards, target_gap=0.1)
     assert (one.schedule, one.moves) == (other.schedule, other.moves)
 
 
@@ -180,11 +183,11 @@ def test_a_city_too_large_to_search_whole_reaches_its_target_gap():
 @pytest.mark.parametrize(
     ("method", "schedule", "message"),
     [
-        (Method.GIVEN_SCHEDULE, {"A": 1}, 'last open step of "B"'),
-        (Method.GIVEN_SCHEDULE, {"A": 1, "B": 0}, '"B" is 0. It must be from 1 to 1'),
-        (Method.ANYTIME, {"Z": 1}, 'no shelter "Z"'),
-        (Method.ANYTIME, {"A": -1}, '"A" is -1'),
-        (Method.GREEDY, {"A": 1}, "cannot start from a schedule"),
+        (ClosingMethod.GIVEN_SCHEDULE, {"A": 1}, 'last open step of "B"'),
+        (ClosingMethod.GIVEN_SCHEDULE, {"A": 1, "B": 0}, '"B" is 0. It must be from 1 to 1'),
+        (ClosingMethod.ANYTIME, {"Z": 1}, 'no shelter "Z"'),
+        (ClosingMethod.ANYTIME, {"A": -1}, '"A" is -1'),
+        (ClosingMethod.GREEDY, {"A": 1}, "cannot start from a schedule"),
     ],
 )
 def test_a_wrong_schedule_is_refused(method, schedule, message):
@@ -195,16 +198,31 @@ def test_a_wrong_schedule_is_refused(method, schedule, message):
 
 def test_the_per_person_programme_refuses_a_large_problem():
     with pytest.raises(InputError, match="ESSP would need"):
-        solved(town(20, 5, seed=0), method=Method.ESSP)
+        solved(town(20, 5, seed=0), method=ClosingMethod.ESSP)
 
 
 def test_warming_up_leaves_nothing_to_compile_within_a_time_limit():
     warm_up()
-    kernels = [
-        f for module in (bound, search, ways) for f in vars(module).values() if hasattr(f, "signatures")
+    members = [
+        member for module in (bound_ascent, relocation_paths, search) for member in vars(module).values()
     ]
-    compiled = [len(f.signatures) for f in kernels]
+    kernels = [member for member in members if hasattr(member, "signatures")]
+    compiled = [len(kernel.signatures) for kernel in kernels]
     solved(town(55, 3, seed=1), target_gap=0.1)
     solved(town(5, 2, seed=1), schedule={"S0": 1})
-    assert [len(f.signatures) for f in kernels] == compiled
+    assert [len(kernel.signatures) for kernel in kernels] == compiled
     assert max(compiled) == 1
+
+
+def test_compiling_the_kernels_is_not_charged_to_the_time_limit(monkeypatch):
+    warm_up()
+    now = SimpleNamespace(seconds=0.0)
+
+    def compile_for_an_hour():
+        now.seconds += 3600
+
+    monkeypatch.setattr("muster.base.time_limit.time", SimpleNamespace(monotonic=lambda: now.seconds))
+    monkeypatch.setattr("muster.engines.shelter_closing.solve.warm_up", compile_for_an_hour)
+    plan = solve(town(6, 4, seed=0), time_limit=TimeLimit(200, started=0.0))
+    assert plan.proven_optimal
+    assert plan.solve_seconds == 0

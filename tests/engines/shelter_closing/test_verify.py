@@ -2,10 +2,11 @@ from dataclasses import replace
 
 import pytest
 
-from muster.closure.solve import solve
-from muster.closure.verify import verify
-from muster.errors import VerificationError
-from tests.closure.cases import along_a_road, shelter
+from muster.base.errors import VerificationError
+from muster.base.time_limit import TimeLimit
+from muster.engines.shelter_closing.solve import solve
+from muster.engines.shelter_closing.verify import verify
+from tests.engines.shelter_closing.cases import along_a_road, shelter
 
 PROBLEM = along_a_road(shelter("A", 9, 100, [6, 4, 2]), shelter("B", 9, 10, [5, 5, 0]))
 
@@ -36,7 +37,7 @@ def with_b(plan, **change):
 )
 def test_a_spoilt_plan_is_withheld(spoil, fault):
     with pytest.raises(VerificationError, match=fault):
-        verify(PROBLEM, spoil(solve(PROBLEM, time_limit_seconds=200)))
+        verify(PROBLEM, spoil(solve(PROBLEM, time_limit=TimeLimit(200))))
 
 
 @pytest.mark.parametrize(
@@ -46,4 +47,4 @@ def test_a_spoilt_plan_is_withheld(spoil, fault):
 def test_a_plan_for_a_laxer_problem_is_withheld(change, fault):
     stricter = replace(PROBLEM, shelters=(PROBLEM.shelters[0], replace(PROBLEM.shelters[1], **change)))
     with pytest.raises(VerificationError, match=fault):
-        verify(stricter, solve(PROBLEM, time_limit_seconds=200))
+        verify(stricter, solve(PROBLEM, time_limit=TimeLimit(200)))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from muster.arrays import Floats
+from muster.base.arrays import Floats
 
 _NARROWEST = 1e-10
 _OFF_CENTRE = 0.4871392650193  # crossings of round numbers fall on round fractions
@@ -27,29 +27,37 @@ class Outlook(NamedTuple):
     last_needed: Callable[[Floats], float]  # given each route's time, when the demand is complete
 
     def earliest_deadline(self, truth_value: float) -> float:
+        """The earliest deadline, in seconds, that the whole demand meets with this truth value."""
         return self.last_needed(self.intervals @ (1 - truth_value, truth_value))
 
     def curve(self) -> list[CurvePoint]:
         """The corners, from truth value 0 to 1. Two with one deadline make a step."""
-        low, width = self.intervals[:, 0], self.intervals[:, 1] - self.intervals[:, 0]
-        pieces, pending = [], [(0.0, 1.0)]
+        earliest = self.intervals[:, 0]
+        width = self.intervals[:, 1] - self.intervals[:, 0]
+        pieces = []  # straight parts of the curve: the α at which each begins, its intercept and its slope
+        pending = [(0.0, 1.0)]  # ranges of α still to explore
         while pending:
             begin, end = pending.pop()
             alpha = begin + (end - begin) * _OFF_CENTRE
-            times = low + alpha * width
-            line = int(np.abs(times - self.last_needed(times)).argmin())
-            others = np.abs(width - width[line]) > _NARROWEST
-            crossings = (low[line] - low[others]) / (width[others] - width[line])
-            first = float(crossings[crossings <= alpha].max(initial=begin))
-            last = float(crossings[crossings > alpha].min(initial=end))
-            pieces.append((first, float(low[line]), float(width[line])))
-            pending += [(a, b) for a, b in ((begin, first), (last, end)) if b - a > _NARROWEST]
+            times = earliest + alpha * width
+            # The route that completes the demand here does so until another's line crosses its own.
+            route = int(np.abs(times - self.last_needed(times)).argmin())
+            not_parallel = np.abs(width - width[route]) > _NARROWEST
+            crossings = (earliest[route] - earliest[not_parallel]) / (width[not_parallel] - width[route])
+            piece_begin = float(crossings[crossings <= alpha].max(initial=begin))
+            piece_end = float(crossings[crossings > alpha].min(initial=end))
+            pieces.append((piece_begin, float(earliest[route]), float(width[route])))
+            if piece_begin - begin > _NARROWEST:
+                pending.append((begin, piece_begin))
+            if end - piece_end > _NARROWEST:
+                pending.append((piece_end, end))
 
-        corners, slope = [], -1.0
-        for alpha, start, rise in sorted(pieces):
-            if abs(rise - slope) > _NARROWEST:
-                corners.append(CurvePoint(start + alpha * rise, alpha))
-                slope = rise
+        corners = []
+        previous_slope = -1.0
+        for alpha, intercept, slope in sorted(pieces):
+            if abs(slope - previous_slope) > _NARROWEST:
+                corners.append(CurvePoint(intercept + alpha * slope, alpha))
+                previous_slope = slope
         return [
             CurvePoint(self.earliest_deadline(0), 0.0),
             *corners[1:],

@@ -1,4 +1,4 @@
-"""What dispatch on a road network is given: the calls, and what there is to send."""
+"""What dispatch on a road network is given: the incidents, and what there is to send."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -7,14 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from muster.arrays import Flags, Floats
+from muster.base.arrays import Flags, Floats
 from muster.network.interval import Interval
+from muster.network.link_rules import VehicleSize
 from muster.network.snapping import Places
+from muster.network.vehicle_routes import Vehicles
+from muster.network.ways_in import WaysIn
 
 LOWEST_PRIORITY = 9
 
 
-class Clock(Enum):
+class DeadlineClock(Enum):
     ARRIVAL = "turnout and travel"
     TRAVEL = "travel alone"
 
@@ -25,13 +28,40 @@ class Need(NamedTuple):
     deadline_seconds: float | None = None
 
 
-class Call(NamedTuple):
+class RunTimes(NamedTuple):
+    """How the sources' runs to one incident are timed.
+
+    A run's travel is its start and its route, and its arrival is its lead and its travel. Each of the first three
+    arrays has a row of (min, typical, max) seconds for each source, and a last row for a usual crew in quarters.
+    """
+
+    turnout: Floats  # only to be shown
+    start: Floats
+    lead: Floats  # what turnout adds to each end of the arrival, which may be less than the turnout itself
+    typical_share: float  # how far a route's typical seconds lie from its min towards its max
+    link_seconds: Floats | None = None  # in place of the router's own
+
+    @classmethod
+    def alike(cls, source_count: int, *, turnout: Interval, start: Interval) -> "RunTimes":
+        """The same for every source, with each typical time in the middle of its interval."""
+        turnouts = np.tile(np.linspace(*turnout, 3), (source_count + 1, 1))
+        starts = np.tile(np.linspace(*start, 3), (source_count + 1, 1))
+        return cls(turnout=turnouts, start=starts, lead=turnouts, typical_share=0.5)
+
+    def take(self, sources: Sequence[int]) -> "RunTimes":
+        """For a roster of only these sources."""
+        rows = [*sources, -1]
+        return self._replace(turnout=self.turnout[rows], start=self.start[rows], lead=self.lead[rows])
+
+
+class WaitingIncident(NamedTuple):
     """An incident, with what it still needs."""
 
     id: str
-    place: Places
+    ways_in: WaysIn
     needs: tuple[Need, ...]
-    clock: Clock = Clock.ARRIVAL
+    times: RunTimes
+    clock: DeadlineClock = DeadlineClock.ARRIVAL
     priority: int = 1  # 1 is the most urgent
     attended: bool = False  # some unit is already assigned
 
@@ -43,33 +73,46 @@ class Source(NamedTuple):
     depot_id: str  # sources that set off together; a unit on the road is a depot by itself
     crew_id: str  # units that share it cannot both go. Empty for a store
     resources: tuple[str, ...]  # a unit goes as one of them
+    size: VehicleSize  # for a store, that of the vehicle that carries it
     quantity: int = 1
 
 
 class Roster:
-    """The sources, indexed. Ties go to the one listed first."""
+    """The sources, indexed. Ties go to the one listed first.
+
+    Attributes:
+        supplier: By source, the crew or store that sending it uses up, numbered by its first source.
+        holdings: By resource, how much of it each source has.
+        flexible_count: By resource, how many of its sources may be kept from it by going to another need.
+    """
 
     def __init__(self, sources: Sequence[Source]) -> None:
         self.sources = tuple(sources)
-        crews: dict[str | int, int] = {}
-        self.supplier = [crews.setdefault(source.crew_id or row, row) for row, source in enumerate(sources)]
-        sharing = Counter(self.supplier)
-        # A flexible source may be kept from one need by going to another.
-        self.flexible: Flags = np.array(
+        self.sizes = [source.size for source in sources]
+        self.largest_size = VehicleSize(*np.max([(0.0, 0.0, 0.0), *self.sizes], axis=0).tolist())
+        first_of_crew: dict[str, int] = {}
+        self.supplier = [
+            first_of_crew.setdefault(source.crew_id, index) if source.crew_id else index
+            for index, source in enumerate(sources)
+        ]
+        sources_per_supplier = Counter(self.supplier)
+        flexible: Flags = np.array(
             [
-                len(s.resources) > 1 or sharing[crew] > 1
-                for s, crew in zip(sources, self.supplier, strict=True)
+                len(source.resources) > 1 or sources_per_supplier[supplier] > 1
+                for source, supplier in zip(sources, self.supplier, strict=True)
             ],
             np.bool_,
         )
         holdings: dict[str, Floats] = {}
-        for row, source in enumerate(sources):
+        for index, source in enumerate(sources):
             for resource in source.resources:
                 if resource not in holdings:
                     holdings[resource] = np.zeros(len(sources))
-                holdings[resource][row] = source.quantity
+                holdings[resource][index] = source.quantity
         self.holdings: Mapping[str, Floats] = holdings
-        self.flexible_count = {r: int(np.count_nonzero(held[self.flexible])) for r, held in holdings.items()}
+        self.flexible_count = {
+            resource: int(np.count_nonzero(held[flexible])) for resource, held in holdings.items()
+        }
 
 
 class Fleet(NamedTuple):
@@ -78,7 +121,9 @@ class Fleet(NamedTuple):
     roster: Roster
     places: Places
     available: Flags
-    turnout: Floats  # by source, (min, max)
-    doubt_seconds: Floats  # by source, what an old position adds to the max of its travel
-    usual_turnout: Interval  # that of a crew in quarters
-    start: Interval  # added once to each trip
+    stale_position_seconds: Floats  # by source, what an old position adds to the max of its travel
+    closing_conditions: frozenset[str] = frozenset()  # those of the map's timed closures that hold
+
+    @property
+    def vehicles(self) -> Vehicles:
+        return Vehicles(self.places, self.roster.sizes, self.roster.largest_size, self.closing_conditions)

@@ -13,33 +13,42 @@ def match(
     costs: Sequence[Mapping[int, int]],
     penalties: Sequence[int],
 ) -> list[dict[int, int]]:
-    """For each need, what each supplier gives it. Suppliers are numbered from 0.
+    """For each need, what each supplier gives it, at the least cost in all.
 
-    A transportation problem, solved by successive shortest paths. `costs[need][supplier]` is the cost of
-    one item, and `penalties[need]` that of going without. Costs are Python's unbounded integers, which
-    lets one number carry aims in strict order of precedence; library solvers stop at 64 bits.
+    A transportation problem, solved by successive shortest paths. Costs are Python's unbounded integers,
+    which lets one number carry aims in strict order of precedence; library solvers stop at 64 bits.
+
+    Args:
+        capacities: By supplier, how many items it can give. Suppliers are numbered from 0.
+        quantities: By need, how many items it wants.
+        costs: By need and supplier, the cost of one item. A supplier that is left out cannot serve the need.
+        penalties: By need, the cost of going without one item.
     """
     # Going without is a supplier too, numbered -1 - need.
-    rows = [
-        {**row, -1 - need: penalty} for need, (row, penalty) in enumerate(zip(costs, penalties, strict=True))
+    all_costs = [
+        {**by_supplier, -1 - need: penalty}
+        for need, (by_supplier, penalty) in enumerate(zip(costs, penalties, strict=True))
     ]
-    spare = {**capacities, **{-1 - need: _UNLIMITED for need in range(len(rows))}}
-    price = dict.fromkeys(spare, 0)
-    given: dict[int, dict[int, int]] = {}
-    for need, left in enumerate(quantities):
-        while left:
-            path = _cheapest_path(need, rows, spare, price, given)
-            moved = min(left, spare[path[0][1]], *(given[source][taker] for taker, _, source in path[:-1]))
-            for taker, supplier, source in path:
+    spare = dict(capacities) | {-1 - need: _UNLIMITED for need in range(len(all_costs))}
+    price = dict.fromkeys(spare, 0)  # the dual values, which keep every step of a path non-negative
+    given: dict[int, dict[int, int]] = {}  # by supplier and need
+    for need, quantity in enumerate(quantities):
+        missing = quantity
+        while missing:
+            path = _cheapest_path(need, all_costs, spare=spare, price=price, given=given)
+            _, free_supplier, _ = path[0]
+            exchangeable = [given[released][taker] for taker, _, released in path[:-1]]
+            moved = min(missing, spare[free_supplier], *exchangeable)
+            for taker, supplier, released in path:
                 holders = given.setdefault(supplier, {})
                 holders[taker] = holders.get(taker, 0) + moved
                 if taker != need:
-                    given[source][taker] -= moved
-                    if not given[source][taker]:
-                        del given[source][taker]
-            spare[path[0][1]] -= moved
-            left -= moved  # noqa: PLW2901
-    flows: list[dict[int, int]] = [{} for _ in rows]
+                    given[released][taker] -= moved
+                    if not given[released][taker]:
+                        del given[released][taker]
+            spare[free_supplier] -= moved
+            missing -= moved
+    flows: list[dict[int, int]] = [{} for _ in all_costs]
     for supplier, holders in given.items():
         for need, quantity in holders.items():
             if supplier >= 0:
@@ -49,44 +58,51 @@ def match(
 
 def _cheapest_path(
     need: int,
-    rows: list[dict[int, int]],
+    costs: list[dict[int, int]],
+    *,
     spare: dict[int, int],
     price: dict[int, int],
     given: dict[int, dict[int, int]],
 ) -> list[tuple[int, int, int]]:
     """Steps of (need, the supplier it turns to, the one it gives up), from a free supplier back to `need`."""
-    heap = [(cost + price[supplier], supplier, need, 0) for supplier, cost in rows[need].items()]
+    heap = [(cost + price[supplier], supplier, need, 0) for supplier, cost in costs[need].items()]
     heapify(heap)
     settled: dict[int, tuple[int, int, int]] = {}
     opened = {need}
     while True:
-        distance, supplier, taker, source = heappop(heap)
+        distance, supplier, taker, released = heappop(heap)
         if supplier in settled:
             continue
-        settled[supplier] = distance, taker, source
+        settled[supplier] = distance, taker, released
         if spare[supplier]:
             break
         for holder in given.get(supplier, ()):
             if holder not in opened:
                 opened.add(holder)
-                base = distance - rows[holder][supplier] - price[supplier]
-                for other, cost in rows[holder].items():
+                base = distance - costs[holder][supplier] - price[supplier]
+                for other, cost in costs[holder].items():
                     if other not in settled:
                         heappush(heap, (base + cost + price[other], other, holder, supplier))
     for other, (nearer, _, _) in settled.items():
         price[other] += distance - nearer
-    path = [(taker, supplier, source)]
+    path = [(taker, supplier, released)]
     while taker != need:
-        supplier = source
-        _, taker, source = settled[supplier]
-        path.append((taker, supplier, source))
+        supplier = released
+        _, taker, released = settled[supplier]
+        path.append((taker, supplier, released))
     return path
 
 
 def bottleneck(
     capacities: Mapping[int, int], quantities: Sequence[int], values: Sequence[tuple[float, int, int]]
 ) -> float:
-    """The least v at which the (value, need, supplier) entries up to v meet every need. All of them must."""
+    """The least value v such that the pairings valued up to v can meet every need.
+
+    Args:
+        capacities: By supplier, how many items it can give.
+        quantities: By need, how many items it wants.
+        values: The pairings, as (value, need, supplier). Together they must be able to meet every need.
+    """
     ordered = sorted(values)
 
     def suffices(last: int) -> bool:
@@ -96,4 +112,6 @@ def bottleneck(
         flows = match(capacities, quantities, costs, [1] * len(quantities))
         return sum(sum(flow.values()) for flow in flows) == sum(quantities)
 
-    return ordered[bisect_left(range(len(ordered) - 1), True, key=suffices)][0]
+    last_needed = bisect_left(range(len(ordered) - 1), True, key=suffices)
+    value, _, _ = ordered[last_needed]
+    return value

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
 
-from muster.dispatch.truth import check_seconds
-from muster.errors import InputError
+from muster.base.errors import InputError
+from muster.engines.dispatch.truth import check_seconds
 from muster.network.interval import Interval
 
 MAX_DEPOTS = 5_000
@@ -29,7 +29,7 @@ class Depot:
 
 
 @dataclass(frozen=True)
-class Link:
+class TravelLink:
     from_node: str
     to_node: str
     travel: Interval
@@ -42,7 +42,7 @@ class DispatchProblem:
     depots: tuple[Depot, ...]
     deadline_seconds: float | None = None
     site_node_id: str = ""
-    links: tuple[Link, ...] = ()
+    links: tuple[TravelLink, ...] = ()
 
     def __post_init__(self) -> None:
         sizes = (
@@ -58,10 +58,10 @@ class DispatchProblem:
             raise InputError('nothing is asked for. Give a quantity, such as {"engine": 2}.', "demand")
         if self.deadline_seconds is not None:
             check_seconds(self.deadline_seconds, "deadline_seconds")
-        for row, link in enumerate(self.links):
+        for index, link in enumerate(self.links):
             if not (link.from_node and link.to_node):
-                raise InputError("a link needs both from_node and to_node.", f"links[{row}]")
-            _check_interval(link.travel, f"links[{row}].travel")
+                raise InputError("a link needs both from_node and to_node.", f"links[{index}]")
+            _check_interval(link.travel, f"links[{index}].travel")
         self._check_depots()
 
     def _check_depots(self) -> None:
@@ -69,8 +69,8 @@ class DispatchProblem:
         if self.links and self.site_node_id and self.site_node_id not in nodes:
             raise InputError(f'no link touches the node "{self.site_node_id}".', "site_node_id")
         seen = set()
-        for row, depot in enumerate(self.depots):
-            field = f"depots[{row}]"
+        for index, depot in enumerate(self.depots):
+            field = f"depots[{index}]"
             if not depot.id or depot.id in seen:
                 raise InputError(f'each depot needs an id of its own, not "{depot.id}".', f"{field}.id")
             seen.add(depot.id)
@@ -88,6 +88,7 @@ class DispatchProblem:
 
 
 def check_quantities(quantities: Mapping[str, float], field: str, limit: float) -> None:
+    """Refuse an unnamed resource, or a quantity outside 0 to `limit`, naming the request's `field`."""
     for resource, quantity in quantities.items():
         if not resource:
             raise InputError("a resource has no name.", field)

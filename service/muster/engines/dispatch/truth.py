@@ -6,7 +6,7 @@ The truth value is a degree of possibility, not a probability.
 
 import math
 
-from muster.errors import InputError
+from muster.base.errors import InputError
 from muster.network.interval import Interval
 
 MAX_SECONDS = 1e9
@@ -16,17 +16,21 @@ TIE = 1e-9
 
 def truth_value(travel: Interval, deadline_seconds: float) -> float:
     """Degree, from 0 to 1, to which an arrival within `travel` meets the deadline."""
-    low, high = travel
-    if deadline_seconds >= high - TIE:  # first, so that a crisp time never divides by zero
+    earliest, latest = travel
+    if deadline_seconds >= latest - TIE:  # first, so that a crisp time never divides by zero
         return 1.0
-    return 0.0 if deadline_seconds <= low + TIE else (deadline_seconds - low) / (high - low)
+    if deadline_seconds <= earliest + TIE:
+        return 0.0
+    return (deadline_seconds - earliest) / (latest - earliest)
 
 
 def check_seconds(seconds: float, field: str) -> None:
+    """Refuse a duration that is out of range, naming the request's `field`."""
     if not (math.isfinite(seconds) and 0 <= seconds <= MAX_SECONDS):
         raise InputError(f"{seconds} is not a number of seconds from 0 to {MAX_SECONDS:,.0f}.", field)
 
 
 def check_truth_value(value: float, field: str) -> None:
+    """Refuse a truth value that cannot be aimed for, naming the request's `field`."""
     if not 0 < value <= 1:
         raise InputError(f"{value} is not a truth value above 0 and at most 1.", field)

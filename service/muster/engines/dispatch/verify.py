@@ -4,15 +4,10 @@ import math
 from collections import defaultdict
 from itertools import pairwise
 
-from muster.dispatch.problem import DispatchProblem
-from muster.dispatch.scheme import Allocation, Scheme
-from muster.errors import VerificationError
+from muster.base.verification import require
+from muster.engines.dispatch.problem import DispatchProblem
+from muster.engines.dispatch.scheme import Allocation, Scheme
 from muster.network.interval import Interval
-
-
-def require(holds: bool, fault: str) -> None:
-    if not holds:
-        raise VerificationError(f"The answer failed its check and was withheld: {fault}.")
 
 
 def truth_fits(claimed: float, travel: Interval, deadline_seconds: float) -> bool:
@@ -20,11 +15,14 @@ def truth_fits(claimed: float, travel: Interval, deadline_seconds: float) -> boo
     promised = travel.min_seconds + claimed * travel.width_seconds
     slack = 1e-6 * max(1.0, deadline_seconds)
     not_too_high = claimed == 0 or promised <= deadline_seconds + slack
-    return 0 <= claimed <= 1 and not_too_high and (claimed == 1 or promised >= deadline_seconds - slack)
+    not_too_low = claimed == 1 or promised >= deadline_seconds - slack
+    return 0 <= claimed <= 1 and not_too_high and not_too_low
 
 
 def verify_scheme(problem: DispatchProblem, scheme: Scheme) -> None:
-    depots, parts = {depot.id: depot for depot in problem.depots}, scheme.allocations
+    """Raise `VerificationError` unless the scheme's stock, routes, times and totals fit the problem."""
+    depots = {depot.id: depot for depot in problem.depots}
+    parts = scheme.allocations
     legs = defaultdict(list)
     for link in problem.links:
         legs[link.from_node, link.to_node].append(link.travel)
@@ -33,7 +31,9 @@ def verify_scheme(problem: DispatchProblem, scheme: Scheme) -> None:
     require(len({part.depot_id for part in parts}) == len(parts), "a depot appears twice")
     for part in parts + scheme.alternates:
         depot = depots[part.depot_id]
-        in_stock = all(0 <= quantity <= depot.stock.get(r, 0) for r, quantity in part.quantities.items())
+        in_stock = all(
+            0 <= quantity <= depot.stock.get(resource, 0) for resource, quantity in part.quantities.items()
+        )
         require(in_stock, f"{depot.id} sends more than it holds")
         if depot.travel is None:
             ends = part.route_node_ids[:1] + part.route_node_ids[-1:]
@@ -52,14 +52,16 @@ def verify_scheme(problem: DispatchProblem, scheme: Scheme) -> None:
         adds_up = math.isclose(min(sent, demand) + short.get(resource, 0), demand, rel_tol=1e-8)
         require(adds_up, f"{resource} sent and short do not add up to the demand")
     if problem.deadline_seconds is not None and parts:
-        require(scheme.truth_value == min(p.truth_value or 0.0 for p in parts), "the truth value is wrong")
+        least_sure = min(part.truth_value or 0.0 for part in parts)
+        require(scheme.truth_value == least_sure, "the truth value is wrong")
 
 
 def _verify_route(part: Allocation, steps: list[list[Interval]]) -> None:
     """Node ids do not say which of two parallel links was taken, so the time is checked against both."""
     require(all(steps), f"the route of {part.depot_id} uses a link that does not exist")
     for bound, claimed in enumerate(part.travel):
-        least, most = (sum(pick(leg[bound] for leg in step) for step in steps) for pick in (min, max))
+        least = sum(min(leg[bound] for leg in step) for step in steps)
+        most = sum(max(leg[bound] for leg in step) for step in steps)
         require(
             least * (1 - 1e-9) <= claimed <= most * (1 + 1e-9), f"{part.depot_id} has the wrong travel time"
         )

@@ -5,10 +5,16 @@ from typing import Self
 
 import numpy as np
 
-from muster.arrays import Indices
-from muster.partition.problem import PartitionProblem
+from muster.base.arrays import Indices
+from muster.engines.evacuation.problem import PartitionProblem
 
-EMPTY, UNIT = 0, 1  # the terminals: no plan at all, and the plan with nothing left to choose
+# The two terminal nodes.
+EMPTY = 0  # no plan at all
+UNIT = 1  # the plan with nothing left to choose
+TERMINAL_COUNT = 2
+
+# Columns of `Diagram.nodes`.
+VARIABLE, LOW, HIGH = range(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,18 +33,39 @@ class Diagram:
 
     @classmethod
     def over(
-        cls, problem: PartitionProblem, shelters: Indices, order: Indices, inner: Indices, root: int
+        cls, problem: PartitionProblem, *, shelters: Indices, order: Indices, inner_nodes: Indices, root: int
     ) -> Self:
-        """From the choices that are its variables, and its nodes without the terminals."""
+        """A diagram whose variables are some of a problem's choices.
+
+        Args:
+            problem: The problem that has the choices.
+            shelters: The shelters, in the order of their variables.
+            order: By variable, its choice.
+            inner_nodes: Rows of (variable, low, high), without the terminals.
+            root: The number of the root, counting the terminals.
+        """
         terminals = np.array([(len(order), EMPTY, EMPTY), (len(order), UNIT, UNIT)], np.int32)
-        nodes = np.concatenate((terminals, inner), dtype=np.int32)
-        return cls(shelters, problem.choices.cell[order], problem.choices.shelter[order], nodes, root)
+        nodes = np.concatenate((terminals, inner_nodes), dtype=np.int32)
+        return cls(
+            shelters=shelters,
+            cell=problem.choices.cell[order],
+            shelter=problem.choices.shelter[order],
+            nodes=nodes,
+            root=root,
+        )
 
     @classmethod
     def empty(cls, problem: PartitionProblem) -> Self:
+        """The diagram of a problem that has no plan."""
         shelters = np.arange(len(problem.capacity), dtype=np.int32)
-        return cls.over(problem, shelters, np.empty(0, np.int32), np.empty((0, 3), np.int32), EMPTY)
+        return cls.over(
+            problem,
+            shelters=shelters,
+            order=np.empty(0, np.int32),
+            inner_nodes=np.empty((0, 3), np.int32),
+            root=EMPTY,
+        )
 
     @property
     def node_count(self) -> int:
-        return len(self.nodes) - 2
+        return len(self.nodes) - TERMINAL_COUNT

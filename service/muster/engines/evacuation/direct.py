@@ -8,15 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from muster.arrays import Floats
-from muster.partition.plan import Plan
-from muster.partition.problem import PartitionProblem
-from muster.partition.verify import verify_plan
+from muster.base.arrays import Floats
+from muster.engines.evacuation.plan import Partition
+from muster.engines.evacuation.problem import PartitionProblem
+from muster.engines.evacuation.verify import verify_plan
 
 
 @dataclass(frozen=True)
-class Direct:
-    plan: Plan | None
+class DirectResult:
+    plan: Partition | None
     proven: bool  # that the plan is optimal, or that there is none
 
 
@@ -25,53 +25,63 @@ def solve_directly(
     cost: Floats,
     *,
     seconds: float,
-    start: Plan | None = None,
+    start: Partition | None = None,
     workers: int = 1,
     repeatable: bool = False,
-) -> Direct:
-    """The plan of least cost, by choice. `start` is a valid plan, and the result is never worse.
+) -> DirectResult:
+    """The plan of least cost.
 
-    If `repeatable`, seconds are CP-SAT's own count of work done, so the machine's speed has no effect.
+    Args:
+        problem: The rules that the plan must meet.
+        cost: By choice.
+        seconds: How long CP-SAT may search.
+        start: A valid plan to begin from. The result is never worse.
+        workers: CP-SAT's threads.
+        repeatable: Take `seconds` as CP-SAT's own count of work done, so that the machine's speed has no
+            effect.
     """
     from ortools.sat.python import cp_model
 
-    from muster.partition.model import Model, make_solver
+    from muster.engines.evacuation.cp_sat_model import PartitionModel, make_solver
 
-    model = Model(problem)
-    model.model.minimize(cp_model.LinearExpr.weighted_sum(model.made, cost[model.usable].tolist()))
+    model = PartitionModel(problem)
+    model.cp_sat.minimize(cp_model.LinearExpr.weighted_sum(model.made, cost[model.usable].tolist()))
     if start is not None:
-        for made, value in zip(
-            model.made, np.isin(model.usable, start.choices(problem)).tolist(), strict=True
-        ):
-            model.model.add_hint(made, value)
+        in_start = np.isin(model.usable, start.choices(problem)).tolist()
+        for made, value in zip(model.made, in_start, strict=True):
+            model.cp_sat.add_hint(made, value)
     solver = make_solver(seconds, workers)
     if repeatable:
-        solver.parameters.max_deterministic_time, solver.parameters.max_time_in_seconds = seconds, math.inf
-    status = solver.solve(model.model)
+        solver.parameters.max_deterministic_time = seconds
+        solver.parameters.max_time_in_seconds = math.inf
+    status = solver.solve(model.cp_sat)
     plans = [] if start is None else [start]
     if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-        plans.append(Plan.from_choices(problem, model.usable[list(map(solver.boolean_value, model.made))]))
+        is_made = [solver.boolean_value(made) for made in model.made]
+        plans.append(Partition.from_choices(problem, model.usable[is_made]))
     plan = min(plans, key=lambda plan: cost[plan.choices(problem)].sum(), default=None)
     if plan is not None:
         verify_plan(problem, plan)
-    return Direct(plan, status in (cp_model.OPTIMAL, cp_model.INFEASIBLE))
+    return DirectResult(plan, proven=status in (cp_model.OPTIMAL, cp_model.INFEASIBLE))
 
 
-def conflict(problem: PartitionProblem, *, seconds: float) -> tuple[list[int], list[int]]:
+def find_conflict(problem: PartitionProblem, *, seconds: float) -> tuple[list[int], list[int]]:
     """Cells that cannot all be placed within the limits of some shelters. Empty if none were found."""
     from ortools.sat.python import cp_model
 
-    from muster.partition.model import Model, make_solver
+    from muster.engines.evacuation.cp_sat_model import PartitionModel, make_solver
 
-    model = Model(problem)
-    rules = [*model.covers, *model.limits]
-    switches = [model.model.new_bool_var("") for _ in rules]
+    model = PartitionModel(problem)
+    rules = [*model.cover_rules, *model.load_rules]
+    switches = [model.cp_sat.new_bool_var("") for _ in rules]
     for rule, switch in zip(rules, switches, strict=True):
         rule.only_enforce_if(switch)
-    model.model.add_assumptions(switches)
-    solver = make_solver(seconds, 1)
-    if solver.solve(model.model) != cp_model.INFEASIBLE:
+    model.cp_sat.add_assumptions(switches)
+    solver = make_solver(seconds, workers=1)
+    if solver.solve(model.cp_sat) != cp_model.INFEASIBLE:
         return [], []
     core = sorted(index - switches[0].index for index in solver.sufficient_assumptions_for_infeasibility())
-    cells = len(model.covers)
-    return [rule for rule in core if rule < cells], [rule - cells for rule in core if rule >= cells]
+    cell_count = len(model.cover_rules)
+    cells = [rule for rule in core if rule < cell_count]
+    shelters = [rule - cell_count for rule in core if rule >= cell_count]
+    return cells, shelters

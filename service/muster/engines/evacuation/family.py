@@ -9,42 +9,53 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from muster.arrays import Flags, Floats, Indices, Longs
-from muster.partition.layers import Layers
-from muster.partition.plan import Plan
-from muster.partition.problem import NONE, PartitionProblem, Restrictions
-from muster.partition.verify import verify_plan
+from muster.base.arrays import Flags, Floats, Indices, Longs
+from muster.engines.evacuation.layers import RegionLayers
+from muster.engines.evacuation.plan import Partition
+from muster.engines.evacuation.problem import NONE, PartitionProblem, PlanRestrictions
+from muster.engines.evacuation.verify import verify_plan
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
+class PlanFamily:
     """The diagram is never changed. A region that breaks one of the problem's rules is masked."""
 
-    layers: Layers
+    layers: RegionLayers
     problem: PartitionProblem
     choice: Indices  # by variable; 0 where the problem has no such choice
     load: Floats  # by region
     valid: Flags  # by region
 
     @classmethod
-    def under(cls, layers: Layers, problem: PartitionProblem) -> Self:
+    def under(cls, layers: RegionLayers, problem: PartitionProblem) -> Self:
         """The problem has the diagram's cells and shelters. All else may have changed since the build."""
-        choices, regions = problem.choices, layers.regions
+        choices = problem.choices
+        regions = layers.regions
         choice = choices.index[layers.diagram.cell, layers.diagram.shelter]
-        gone, choice = choice == NONE, np.maximum(choice, 0)
+        gone = choice == NONE
+        choice = np.maximum(choice, 0)
         needed = choices.needed[choice]
+        # At [region, variable], how many of the variable's supports the region has; then, whether enough.
         supported = regions.multiply(regions @ choices.supports[choice][:, choice].T).tocsr()
         supported.data = (supported.data >= needed[supported.indices]).astype(np.float64)
-        shapely = supported @ (needed > 0) == regions @ (needed > 0)
+        keeps_shape = supported @ (needed > 0) == regions @ (needed > 0)
+        valid = keeps_shape & (regions @ gone == 0)
         load = regions @ problem.people[layers.diagram.cell]
-        return cls(layers, problem, choice, load, shapely & (regions @ gone == 0))._masked(problem)
+        family = cls(layers=layers, problem=problem, choice=choice, load=load, valid=valid)
+        return family._masked(problem)
 
-    def restricted(self, restrictions: Restrictions) -> Self:
+    def restricted(self, restrictions: PlanRestrictions) -> Self:
+        """The plans that also meet these restrictions."""
         return self._masked(self.problem.restricted(restrictions))
+
+    def limited(self, max_ratio: Floats) -> Self:
+        """The plans that also keep to these load ratios, by shelter."""
+        return self._masked(self.problem.with_ratio(np.minimum(self.problem.max_ratio, max_ratio)))
 
     def _masked(self, problem: PartitionProblem) -> Self:
         fits = self.load <= problem.limit[self.layers.region_shelter]
-        return replace(self, problem=problem, valid=self.valid & fits & (self.total(~problem.allowed) == 0))
+        all_allowed = self.total(~problem.allowed) == 0
+        return replace(self, problem=problem, valid=self.valid & fits & all_allowed)
 
     def total(self, by_choice: Floats | Longs | Flags) -> Floats:
         """By region, the sum over its cells."""
@@ -58,11 +69,14 @@ class Family:
     @cached_property
     def load_ratio(self) -> Floats:
         """By region."""
-        return self.load / self.problem.capacity[self.layers.region_shelter]
+        shelter = self.layers.region_shelter
+        counted = np.broadcast_to(self.problem.counted, len(self.problem.capacity))
+        ratio: Floats = (self.load + counted[shelter]) / self.problem.capacity[shelter]
+        return ratio
 
-    def plan(self, path: list[int]) -> Plan:
+    def plan(self, path: list[int]) -> Partition:
         """The plan on a path of arcs, verified."""
-        plan = Plan.from_choices(self.problem, self.choice[self.layers.variables(path)])
+        plan = Partition.from_choices(self.problem, self.choice[self.layers.variables(path)])
         verify_plan(self.problem, plan)
         return plan
 
@@ -78,39 +92,45 @@ class Family:
     def fingerprint(self) -> str:
         """The same for two families whose listings are the same."""
         diagram = self.layers.diagram
-        digest = hashlib.blake2b(
-            repr((self.problem.cell_ids, self.problem.shelter_ids)).encode(), digest_size=8
-        )
+        ids = (self.problem.cell_ids, self.problem.shelter_ids)
+        digest = hashlib.blake2b(repr(ids).encode(), digest_size=8)
         for array in (diagram.cell, diagram.shelter, diagram.nodes, self.valid):
             digest.update(np.ascontiguousarray(array).data)
         return digest.hexdigest()
 
-    def plan_at(self, rank: int) -> Plan:
+    def plan_at(self, rank: int) -> Partition:
         """The plan at a place, from 0 up to `count`, in the diagram's own order."""
-        layers, node, path = self.layers, 0, []
+        layers = self.layers
+        node = 0
+        path = []
         for _ in range(layers.layer_count):
             arcs = layers.arcs_from(node)
-            running = np.cumsum(self._through(arcs, self._counts))
+            running = np.cumsum(self._counts_by_arc(arcs, self._counts))
             place = int(np.searchsorted(running, np.array([rank], running.dtype), side="right")[0])
-            rank -= int(running[place - 1]) if place else 0
+            if place:
+                rank -= int(running[place - 1])
             path.append(int(arcs.start) + place)
             node = layers.arc_target[path[-1]]
         return self.plan(path)
 
-    def sample(self, count: int, seed: int) -> list[Plan]:
+    def sample(self, count: int, seed: int) -> list[Partition]:
         """Independent draws, in each of which every plan is exactly as likely as any other."""
+        if not self.count:
+            return []
         generator = random.Random(seed)
-        return [self.plan_at(generator.randrange(self.count)) for _ in range(count if self.count else 0)]
+        return [self.plan_at(generator.randrange(self.count)) for _ in range(count)]
 
     def shares(self) -> Floats:
         """By choice, the share of plans that make it."""
         layers = self.layers
-        reached, by_region = np.zeros(layers.node_count), np.zeros(len(self.valid))
+        reached = np.zeros(layers.node_count)
+        by_region = np.zeros(len(self.valid))
         reached[0] = 1.0
         for layer in range(layers.layer_count):
             nodes, arcs = layers.layer(layer)
             degree = np.diff(layers.arc_start[nodes.start : nodes.stop + 1])
-            odds = self._through(arcs, self._counts) / np.repeat(np.maximum(self._counts[nodes], 1), degree)
+            from_source = np.repeat(np.maximum(self._counts[nodes], 1), degree)
+            odds = self._counts_by_arc(arcs, self._counts) / from_source
             taken = np.repeat(reached[nodes], degree) * odds.astype(np.float64)
             np.add.at(reached, layers.arc_target[arcs], taken)
             np.add.at(by_region, layers.arc_region[arcs], taken)
@@ -127,10 +147,14 @@ class Family:
         for layer in reversed(range(layers.layer_count)):
             nodes, arcs = layers.layer(layer)
             following = counts[nodes.stop : layers.node_start[layer + 2]]
-            if counts.dtype != object and int(following.max()) * int(arcs.stop - arcs.start) >= 2**63:
+            arc_count = int(arcs.stop - arcs.start)
+            if counts.dtype != object and int(following.max()) * arc_count >= 2**63:
                 counts = counts.astype(object)
-            counts[nodes] = np.add.reduceat(self._through(arcs, counts), layers.arc_start[nodes] - arcs.start)
+            counts[nodes] = np.add.reduceat(
+                self._counts_by_arc(arcs, counts), layers.arc_start[nodes] - arcs.start
+            )
         return counts
 
-    def _through(self, arcs: slice, counts: NDArray[Any]) -> NDArray[Any]:
+    def _counts_by_arc(self, arcs: slice, counts: NDArray[Any]) -> NDArray[Any]:
+        """By arc, the ways to the end that begin with it."""
         return np.where(self.valid[self.layers.arc_region[arcs]], counts[self.layers.arc_target[arcs]], 0)

@@ -10,10 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from muster.arrays import Floats, Longs
-from muster.errors import InputError
-from muster.partition.plan import Plan
-from muster.partition.problem import MAX_PEOPLE, NONE, Choices, PartitionProblem
+from muster.base.arrays import Floats, Longs
+from muster.base.errors import InputError
+from muster.engines.evacuation.plan import Partition
+from muster.engines.evacuation.problem import MAX_PEOPLE, NONE, Choices, PartitionProblem
 
 MAX_CELLS = 10_000
 MAX_SHELTERS = 500
@@ -22,7 +22,7 @@ MAX_CELL_METERS = 1e6
 
 
 @dataclass(frozen=True)
-class Cell:
+class GridCell:
     id: str
     column: int
     row: int
@@ -30,7 +30,7 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Shelter:
+class GridShelter:
     id: str
     cell_id: str
     capacity: int
@@ -40,8 +40,8 @@ class Shelter:
 class Grid:
     """A district. Its problem numbers cells and shelters in the order of their ids."""
 
-    cells: tuple[Cell, ...]
-    shelters: tuple[Shelter, ...]
+    cells: tuple[GridCell, ...]
+    shelters: tuple[GridShelter, ...]
     cell_size_meters: float
     max_distance_meters: float
     max_load_ratio: float
@@ -59,7 +59,8 @@ class Grid:
         for place, cell in enumerate(self.cells):
             if cell.population < 0:
                 raise InputError(f"{cell.id!r} has fewer than 0 people.", f"cells[{place}].population")
-            if (other := seen.setdefault((cell.column, cell.row), cell.id)) != cell.id:
+            other = seen.setdefault((cell.column, cell.row), cell.id)
+            if other != cell.id:
                 raise InputError(f"{cell.id!r} has the column and row of {other!r}.", f"cells[{place}]")
         if sum(cell.population for cell in self.cells) > MAX_PEOPLE:
             raise InputError(f"The populations add up to more than {MAX_PEOPLE:,}.", "cells")
@@ -77,28 +78,32 @@ class Grid:
         return np.array([(cell.column, cell.row) for cell in self._sorted_cells], np.int64)
 
     @cached_property
-    def homes(self) -> Longs:
+    def shelter_cells(self) -> Longs:
         """The cell in which each shelter stands."""
         return np.array([self._cell_numbers[shelter.cell_id] for shelter in self._sorted_shelters])
 
     @cached_property
     def problem(self) -> PartitionProblem:
         meters = np.where(self._meters <= self.max_distance_meters, self._meters, np.inf)
-        for owner, home in enumerate(self.homes):
-            meters[home, np.arange(len(self.homes)) != owner] = np.inf
-        if (count := int(np.isfinite(meters).sum())) > MAX_CHOICES:
+        for owner, home in enumerate(self.shelter_cells):
+            meters[home, np.arange(len(self.shelter_cells)) != owner] = np.inf
+        count = int(np.isfinite(meters).sum())
+        if count > MAX_CHOICES:
             message = f"{count:,} pairs of a cell and a shelter lie within it; the limit is {MAX_CHOICES:,}."
             raise InputError(message, "max_distance_meters")
         # A region holds the whole rectangle to its shelter exactly when each of its cells has, in the
         # region, its neighbour towards the shelter along each axis on which the two differ.
         towards = -np.sign(self._offsets)
         cell, shelter, axis = np.nonzero(towards * np.isfinite(meters)[:, :, None])
-        wanted = self.places[cell]
-        wanted[np.arange(len(cell)), axis] += towards[cell, shelter, axis]
-        at = {tuple(place): number for number, place in enumerate(self.places.tolist())}
-        neighbour = np.array([at.get(tuple(place), NONE) for place in wanted.tolist()], np.int64)
+        neighbour_places = self.places[cell]
+        neighbour_places[np.arange(len(cell)), axis] += towards[cell, shelter, axis]
+        cell_at = {tuple(place): number for number, place in enumerate(self.places.tolist())}
+        neighbour = np.array(
+            [cell_at.get(tuple(place), NONE) for place in neighbour_places.tolist()], np.int64
+        )
         steps = np.column_stack((cell, neighbour, shelter))[neighbour != NONE]
-        choices = Choices.from_tables(meters, np.count_nonzero(towards, axis=2).astype(np.int32), steps)
+        needed = np.count_nonzero(towards, axis=2).astype(np.int32)
+        choices = Choices.from_tables(meters, needed, steps)
         return PartitionProblem(
             cell_numbers=self._cell_numbers,
             shelter_numbers={shelter.id: number for number, shelter in enumerate(self._sorted_shelters)},
@@ -109,16 +114,16 @@ class Grid:
             allowed=np.ones(len(choices), np.bool_),
         )
 
-    def nearest_plan(self, problem: PartitionProblem) -> Plan:
+    def nearest_plan(self, problem: PartitionProblem) -> Partition:
         """Everyone to the nearest shelter, whatever the rules say. The first id wins a tie."""
-        return Plan.of(problem, self._meters.argmin(axis=1).astype(np.int32), self._meters.min(axis=1))
+        return Partition.of(problem, self._meters.argmin(axis=1).astype(np.int32), self._meters.min(axis=1))
 
     @cached_property
-    def _sorted_cells(self) -> list[Cell]:
+    def _sorted_cells(self) -> list[GridCell]:
         return sorted(self.cells, key=lambda cell: cell.id)
 
     @cached_property
-    def _sorted_shelters(self) -> list[Shelter]:
+    def _sorted_shelters(self) -> list[GridShelter]:
         return sorted(self.shelters, key=lambda shelter: shelter.id)
 
     @cached_property
@@ -127,7 +132,7 @@ class Grid:
 
     @property
     def _offsets(self) -> Longs:
-        return self.places[:, None] - self.places[self.homes]
+        return self.places[:, None] - self.places[self.shelter_cells]
 
     @cached_property
     def _meters(self) -> Floats:

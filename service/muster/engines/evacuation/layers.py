@@ -10,18 +10,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from muster.arrays import Floats, Indices, Longs
-from muster.compiled import kernel
-from muster.partition.budget import Budget
-from muster.partition.diagram import EMPTY, Diagram
+from muster.base.arrays import Floats, Indices, Longs
+from muster.base.kernels import kernel
+from muster.engines.evacuation.budget import BuildBudget
+from muster.engines.evacuation.diagram import EMPTY, HIGH, LOW, VARIABLE, Diagram
 
 # What an arc costs while it is unfolded, and later in a query's working arrays.
 _BYTES_PER_ARC = 48
 _BYTES_PER_MEMBER = 40
+_NO_LIMIT = 2**62
 
 
 @dataclass(frozen=True, eq=False)
-class Layers:
+class RegionLayers:
     """Node 0 is the root and the last node is the end. Every arc leads from one layer to the next."""
 
     diagram: Diagram
@@ -50,7 +51,9 @@ class Layers:
 
     def variables(self, path: list[int]) -> Indices:
         """The variables on a path of arcs."""
-        start, members, regions = self.regions.indptr, self.regions.indices, self.arc_region[path]
+        start = self.regions.indptr
+        members = self.regions.indices
+        regions = self.arc_region[path]
         spans = zip(start[regions].tolist(), start[regions + 1].tolist(), strict=True)
         return np.concatenate([members[first:after] for first, after in spans], dtype=np.int32)
 
@@ -60,39 +63,50 @@ class Layers:
 
     def descend(self, cost: Floats, ahead: Floats, node: int) -> list[int]:
         """The arcs of the cheapest way from a node to the end. `ahead` is from `cheapest`."""
+        # By position: this runs once for every plan, and Numba is slow to match keywords.
         return _descend(self.arc_start, self.arc_target, self.arc_region, cost, ahead, node)
 
 
-def unfold(diagram: Diagram, budget: Budget | None = None) -> Layers:
+def unfold(diagram: Diagram, budget: BuildBudget | None = None) -> RegionLayers:
     """The layers of a diagram that holds at least one plan."""
     ends = np.cumsum(np.bincount(diagram.shelter, minlength=len(diagram.shelters))[diagram.shelters])
     sources = np.array([diagram.root], np.int64)
-    node_start, region_counts, size_bytes = [0, 1], list[int](), diagram.nodes.nbytes
-    degrees, targets, regions, owners, members = [], [], [], [], []
+    node_start = [0, 1]
+    region_counts = list[int]()
+    size_bytes = diagram.nodes.nbytes
+    degrees = []
+    targets = []
+    regions = []
+    member_regions = []
+    member_variables = []
     for end in ends.tolist():
-        most_arcs = (budget.megabytes * 2**20 - size_bytes) // _BYTES_PER_ARC if budget else 2**62
-        degree, reached, leaf, parent, added = _walk(diagram.nodes, sources, end, most_arcs)
+        most_arcs = _NO_LIMIT
+        if budget:
+            most_arcs = (budget.megabytes * 2**20 - size_bytes) // _BYTES_PER_ARC
+        degree, reached, way_region, parent, added_variable = _walk(diagram.nodes, sources, end, most_arcs)
         size_bytes += _BYTES_PER_ARC * len(reached)
         if budget:
             budget.check(size_bytes, diagram.node_count)
         sources, target = _renumber(reached)
-        leaves, region = _renumber(leaf)
+        trie_nodes, region = _renumber(way_region)
         degrees.append(degree)
         targets.append(target + node_start[-1])
         regions.append(region + sum(region_counts))
-        owner = np.arange(len(leaves)) + sum(region_counts)
+        member_region = np.arange(len(trie_nodes)) + sum(region_counts)
         node_start.append(node_start[-1] + len(sources))
-        region_counts.append(len(leaves))
-        while len(leaves):
-            owner, leaves = owner[leaves > 0], leaves[leaves > 0]
-            owners.append(owner)
-            members.append(added[leaves])
-            size_bytes += _BYTES_PER_MEMBER * len(owner)
+        region_counts.append(len(trie_nodes))
+        while len(trie_nodes):  # climb the trie from every region at once, collecting its variables
+            member_region = member_region[trie_nodes > 0]
+            trie_nodes = trie_nodes[trie_nodes > 0]
+            member_regions.append(member_region)
+            member_variables.append(added_variable[trie_nodes])
+            size_bytes += _BYTES_PER_MEMBER * len(member_region)
             if budget:
                 budget.check(size_bytes, diagram.node_count)
-            leaves = parent[leaves]
-    rows, columns = np.concatenate(owners, dtype=np.int32), np.concatenate(members, dtype=np.int32)
-    return Layers(
+            trie_nodes = parent[trie_nodes]
+    rows = np.concatenate(member_regions, dtype=np.int32)
+    columns = np.concatenate(member_variables, dtype=np.int32)
+    return RegionLayers(
         diagram=diagram,
         node_start=np.array(node_start, np.int64),
         arc_start=np.cumsum(np.concatenate(([0], *degrees, [0]))),
@@ -120,30 +134,35 @@ def _walk(
     region is a node: its parent, and the variable that it adds. Node 0 is the region without cells.
     """
     degree = np.zeros(len(sources), np.int64)
-    target, leaf = [0][:0], [0][:0]
-    parent, added, child, sibling = [0], [0], [0], [0]
+    way_target = [0][:0]  # an empty list from which Numba can tell the type
+    way_region = [0][:0]
+    parent = [0]
+    added_variable = [0]
+    first_child = [0]
+    next_sibling = [0]
     for place in range(len(sources)):
         pending = [(sources[place], 0)]
-        while len(pending) and len(target) <= most_arcs:
+        while len(pending) and len(way_target) <= most_arcs:
             node, region = pending.pop()
-            while nodes[node, 0] < end:
-                if nodes[node, 1] != EMPTY:
-                    pending.append((np.int64(nodes[node, 1]), region))
-                larger = child[region]
-                while larger and added[larger] != nodes[node, 0]:
-                    larger = sibling[larger]
-                if not larger:
-                    larger = len(parent)
+            while nodes[node, VARIABLE] < end:
+                if nodes[node, LOW] != EMPTY:
+                    pending.append((np.int64(nodes[node, LOW]), region))
+                extended = first_child[region]
+                while extended and added_variable[extended] != nodes[node, VARIABLE]:
+                    extended = next_sibling[extended]
+                if not extended:
+                    extended = len(parent)
                     parent.append(region)
-                    added.append(nodes[node, 0])
-                    child.append(0)
-                    sibling.append(child[region])
-                    child[region] = larger
-                node, region = nodes[node, 2], larger
-            target.append(node)
-            leaf.append(region)
+                    added_variable.append(nodes[node, VARIABLE])
+                    first_child.append(0)
+                    next_sibling.append(first_child[region])
+                    first_child[region] = extended
+                node = nodes[node, HIGH]
+                region = extended
+            way_target.append(node)
+            way_region.append(region)
             degree[place] += 1
-    return degree, np.array(target), np.array(leaf), np.array(parent), np.array(added)
+    return degree, np.array(way_target), np.array(way_region), np.array(parent), np.array(added_variable)
 
 
 @kernel
@@ -152,7 +171,8 @@ def _cheapest(arc_start: Longs, target: Indices, region: Indices, cost: Floats, 
     for node in range(len(ahead) - 2, -1, -1):
         best = np.inf
         for arc in range(arc_start[node], arc_start[node + 1]):
-            here, later = cost[region[arc]], ahead[target[arc]]
+            here = cost[region[arc]]
+            later = ahead[target[arc]]
             best = min(best, max(here, later) if bottleneck else here + later)
         ahead[node] = best
     return ahead

@@ -4,24 +4,27 @@ import heapq
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from muster.arrays import Floats
-from muster.partition.family import Family
-from muster.partition.layers import Layers
-from muster.partition.plan import Plan
+from muster.base.arrays import Floats
+from muster.engines.evacuation.family import PlanFamily
+from muster.engines.evacuation.layers import RegionLayers
+from muster.engines.evacuation.plan import Partition
 
 
-def by_cost(family: Family, cost: Floats) -> Iterator[Plan]:
+def by_cost(family: PlanFamily, cost: Floats) -> Iterator[Partition]:
     """Every plan, cheapest first, for a cost by choice."""
     return map(family.plan, cheapest_paths(family.layers, family.priced(family.total(cost))))
 
 
-def by_worst_load(family: Family) -> Iterator[Plan]:
+def by_worst_load(family: PlanFamily) -> Iterator[Partition]:
     """Every plan, in order of its highest load ratio and then of person-distance."""
-    ratio, cost = family.priced(family.load_ratio), family.total(family.problem.person_meters)
-    lowest, listed = family.layers.cheapest(ratio, bottleneck=True)[0], 0
+    ratio = family.priced(family.load_ratio)
+    cost = family.total(family.problem.person_meters)
+    lowest = family.layers.cheapest(ratio, bottleneck=True)[0]
+    listed = 0
     for level in np.unique(ratio[family.valid & (ratio >= lowest)]):
         for path in cheapest_paths(family.layers, np.where(ratio <= level, cost, np.inf)):
             if ratio[family.layers.arc_region[path]].max() == level:
@@ -31,7 +34,15 @@ def by_worst_load(family: Family) -> Iterator[Plan]:
             return
 
 
-def cheapest_paths(layers: Layers, cost: Floats) -> Iterator[list[int]]:
+class _Deviation(NamedTuple):
+    """A path that waits its turn, cheapest first. After `first_arcs` it takes the cheapest way."""
+
+    total_cost: float
+    first_arcs: list[int]
+    last_arc_rank: int  # among the arcs that leave the same node, from 0 for the cheapest
+
+
+def cheapest_paths(layers: RegionLayers, cost: Floats) -> Iterator[list[int]]:
     """Paths of arcs in order of their regions' costs.
 
     Each path after the first follows an earlier one for a while, leaves it by the next cheapest arc,
@@ -40,24 +51,27 @@ def cheapest_paths(layers: Layers, cost: Floats) -> Iterator[list[int]]:
     ahead = layers.cheapest(cost)
     if ahead[0] == np.inf:
         return
-    waiting: list[tuple[float, list[int], int]] = [(ahead[0], [], 0)]  # total, first arcs, rank of the last
+    waiting = [_Deviation(ahead[0], [], 0)]
     while waiting:
-        total, start, start_rank = heapq.heappop(waiting)
-        path = start + layers.descend(cost, ahead, int(layers.arc_target[start[-1]]) if start else 0)
+        total_cost, first_arcs, last_arc_rank = heapq.heappop(waiting)
+        node = int(layers.arc_target[first_arcs[-1]]) if first_arcs else 0
+        path = first_arcs + layers.descend(cost, ahead, node)
         yield path
-        for layer in range(max(len(start) - 1, 0), len(path)):
+        for layer in range(max(len(first_arcs) - 1, 0), len(path)):
             arcs = layers.arcs_from(layers.arc_target[path[layer - 1]] if layer else 0)
             costs = cost[layers.arc_region[arcs]] + ahead[layers.arc_target[arcs]]
-            rank = start_rank if layer < len(start) else 0
-            turns = np.argsort(costs, kind="stable")[rank : rank + 2]
-            if len(turns) == 2 and (extra := costs[turns[1]] - costs[turns[0]]) < np.inf:
-                heapq.heappush(
-                    waiting, (total + extra, [*path[:layer], int(arcs.start + turns[1])], rank + 1)
-                )
+            rank = last_arc_rank if layer < len(first_arcs) else 0
+            if rank + 1 >= len(costs):
+                continue
+            taken, next_cheapest = np.argsort(costs, kind="stable")[rank : rank + 2]
+            extra = costs[next_cheapest] - costs[taken]
+            if extra < np.inf:
+                deviating = [*path[:layer], int(arcs.start + next_cheapest)]
+                heapq.heappush(waiting, _Deviation(total_cost + extra, deviating, rank + 1))
 
 
 @dataclass(frozen=True)
-class _Corner:
+class _ClosestPlan:
     """The plan whose load ratios lie closest, in squares, to `centre`."""
 
     centre: float
@@ -66,7 +80,7 @@ class _Corner:
     path: list[int]
 
 
-def most_even(family: Family) -> Plan | None:
+def most_even(family: PlanFamily) -> Partition | None:
     """The plan whose load ratios have the least standard deviation.
 
     A plan's variance is the least, over all centres c, of the mean of (ratio - c)^2. For a fixed c that
@@ -75,33 +89,42 @@ def most_even(family: Family) -> Plan | None:
     """
     if family.is_empty:
         return None
-    layers, ratio = family.layers, family.load_ratio
+    layers = family.layers
+    ratio = family.load_ratio
 
-    def corner(centre: float) -> _Corner:
+    def closest_to(centre: float) -> _ClosestPlan:
         path = next(cheapest_paths(layers, family.priced((ratio - centre) ** 2)))
         ratios = ratio[layers.arc_region[path]]
-        return _Corner(centre, float(np.mean((ratios - centre) ** 2)), float(ratios.var()), path)
+        return _ClosestPlan(
+            centre=centre,
+            squares=float(np.mean((ratios - centre) ** 2)),
+            variance=float(ratios.var()),
+            path=path,
+        )
 
-    ends = [corner(centre) for centre in mean_ratio_range(family)]
-    best, intervals = min(ends, key=lambda end: end.variance), [(ends[0], ends[1])]
+    ends = [closest_to(centre) for centre in mean_ratio_range(family)]
+    best = min(ends, key=lambda end: end.variance)
+    intervals = [(ends[0], ends[1])]
     while intervals:
         left, right = intervals.pop(0)
-        width, rise = right.centre - left.centre, right.squares - left.squares
+        width = right.centre - left.centre
+        rise = right.squares - left.squares
         if width == 0 or left.path == right.path:
             continue
         share = float(np.clip(0.5 - rise / (2 * width**2), 0, 1))
-        if (
-            left.squares + share * rise - share * (1 - share) * width**2
-            >= best.variance * (1 - 1e-12) - 1e-18
-        ):
+        bound = left.squares + share * rise - share * (1 - share) * width**2
+        if bound >= best.variance * (1 - 1e-12) - 1e-18:
             continue
-        middle = corner(left.centre + width / 2)
+        middle = closest_to(left.centre + width / 2)
         best = min(best, middle, key=lambda end: end.variance)
         intervals += itertools.pairwise((left, middle, right))
     return family.plan(best.path)
 
 
-def mean_ratio_range(family: Family) -> tuple[float, float]:
+def mean_ratio_range(family: PlanFamily) -> tuple[float, float]:
     """The least and the greatest mean of a plan's load ratios."""
-    layers, ratio = family.layers, family.load_ratio / family.layers.layer_count
-    return float(layers.cheapest(family.priced(ratio))[0]), -float(layers.cheapest(family.priced(-ratio))[0])
+    layers = family.layers
+    ratio = family.load_ratio / family.layers.layer_count
+    least = float(layers.cheapest(family.priced(ratio))[0])
+    greatest = -float(layers.cheapest(family.priced(-ratio))[0])
+    return least, greatest

@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from muster.arrays import Flags, Floats, Indices, Longs
-from muster.errors import InputError
+from muster.base.arrays import Flags, Floats, Indices, Longs
+from muster.base.errors import InputError
 
 NONE = -1
 MAX_PEOPLE = 2**31 - 1
@@ -33,28 +33,40 @@ class Choices:
 
     @classmethod
     def from_tables(cls, meters: Floats, needed: Indices, steps: Longs) -> Self:
-        """From tables by [cell, shelter], in which an infinite distance means no choice.
+        """From tables by [cell, shelter].
 
-        `steps` has distinct rows of (cell, supporting cell, shelter).
+        Args:
+            meters: The distance. An infinite one means no choice.
+            needed: How many supports the choice needs.
+            steps: Distinct rows of (cell, supporting cell, shelter).
         """
         cell, shelter = (axis.astype(np.int32) for axis in np.nonzero(np.isfinite(meters)))
         index = np.full(meters.shape, NONE, np.int32)
         index[cell, shelter] = np.arange(len(cell))
-        outer, inner = index[steps[:, 0], steps[:, 2]], index[steps[:, 1], steps[:, 2]]
+        step_cell, step_support, step_shelter = steps.T
+        outer = index[step_cell, step_shelter]
+        inner = index[step_support, step_shelter]
         both = (outer != NONE) & (inner != NONE)
         ones = np.ones(int(both.sum()), np.int32)
         supports = csr_array((ones, (outer[both], inner[both])), shape=(len(cell), len(cell)))
-        return cls(cell, shelter, meters[cell, shelter], supports, needed[cell, shelter], index)
+        return cls(
+            cell=cell,
+            shelter=shelter,
+            meters=meters[cell, shelter],
+            supports=supports,
+            needed=needed[cell, shelter],
+            index=index,
+        )
 
     def supported(self, present: Flags) -> Flags:
         """By choice, whether enough of its supports are among these choices."""
         counts: Indices = self.supports.dot(present.astype(np.int32))
         return counts >= self.needed
 
-    def standing(self, present: Flags) -> Flags:
+    def without_unsupported(self, present: Flags) -> Flags:
         """The most of these choices that can be kept with every one supported."""
-        while (fallen := present & ~self.supported(present)).any():
-            present = present & ~fallen
+        while (unsupported := present & ~self.supported(present)).any():
+            present = present & ~unsupported
         return present
 
     def __len__(self) -> int:
@@ -62,7 +74,7 @@ class Choices:
 
 
 @dataclass(frozen=True)
-class Restrictions:
+class PlanRestrictions:
     """Conditions that narrow a problem. Pairs are (cell id, shelter id)."""
 
     pins: tuple[tuple[str, str], ...] = ()
@@ -83,6 +95,7 @@ class PartitionProblem:
     max_ratio: Floats  # by shelter; may be infinite
     choices: Choices
     allowed: Flags  # by choice
+    counted: Longs | int = 0  # by shelter, people who are there already. They count in its load ratio
 
     @cached_property
     def cell_ids(self) -> tuple[str, ...]:
@@ -94,9 +107,9 @@ class PartitionProblem:
 
     @cached_property
     def limit(self) -> Longs:
-        """The most people that each shelter may take."""
+        """The most people that each shelter may be sent."""
         ratio = np.minimum(self.max_ratio, MAX_PEOPLE) * (1 + 1e-13)  # 1.15 * 100 falls just short of 115
-        limit: Longs = np.minimum(ratio * self.capacity, self.people.sum()).astype(np.int64)
+        limit: Longs = (ratio * self.capacity - self.counted).clip(0, self.people.sum()).astype(np.int64)
         return limit
 
     @property
@@ -105,10 +118,14 @@ class PartitionProblem:
         return self.people[self.choices.cell] * self.choices.meters
 
     def with_ratio(self, ratio: float | Floats) -> Self:
+        """With another limit on the load ratio: one for all shelters, or one for each."""
         return replace(self, max_ratio=np.full(len(self.capacity), ratio, np.float64))
 
-    def restricted(self, restrictions: Restrictions) -> Self:
-        allowed, capacity, ratio = self.allowed.copy(), self.capacity.copy(), self.max_ratio
+    def restricted(self, restrictions: PlanRestrictions) -> Self:
+        """The narrower problem. A restriction that is out of range, or names an unknown id, is refused."""
+        allowed = self.allowed.copy()
+        capacity = self.capacity.copy()
+        ratio = self.max_ratio
         for place, pair in enumerate(restrictions.pins):
             cell, shelter = self._pair(pair, f"query.restrictions.pins[{place}]")
             allowed &= (self.choices.cell != cell) | (self.choices.shelter == shelter)
@@ -145,9 +162,10 @@ class PartitionProblem:
         return moved
 
     def _pair(self, pair: tuple[str, str], path: str) -> tuple[int, int]:
+        cell_id, shelter_id = pair
         return (
-            _number(self.cell_numbers, pair[0], "cell", f"{path}.cell_id"),
-            _number(self.shelter_numbers, pair[1], "shelter", f"{path}.shelter_id"),
+            _number(self.cell_numbers, cell_id, "cell", f"{path}.cell_id"),
+            _number(self.shelter_numbers, shelter_id, "shelter", f"{path}.shelter_id"),
         )
 
 

@@ -5,12 +5,12 @@ import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from muster.arrays import Floats
-from muster.errors import InputError
-from muster.partition.family import Family
-from muster.partition.optima import by_cost, by_worst_load, most_even
-from muster.partition.plan import Plan
-from muster.partition.problem import PartitionProblem, Restrictions
+from muster.base.arrays import Floats
+from muster.base.errors import InputError
+from muster.engines.evacuation.family import PlanFamily
+from muster.engines.evacuation.optima import by_cost, by_worst_load, most_even
+from muster.engines.evacuation.plan import Partition
+from muster.engines.evacuation.problem import PartitionProblem, PlanRestrictions
 
 MAX_PLANS = 100
 
@@ -24,13 +24,12 @@ class Objective(enum.Enum):
 
 
 @dataclass(frozen=True)
-class Query:
-    restrictions: Restrictions = field(default_factory=Restrictions)
+class PlanQuery:
+    restrictions: PlanRestrictions = field(default_factory=PlanRestrictions)
     objective: Objective = Objective.PERSON_DISTANCE
     best_count: int = 1
     announced: Mapping[str, str] = field(default_factory=dict)  # shelter id by cell id
     sample_count: int = 0
-    seed: int = 0
     page_size: int = 0
     page_token: str = ""
     include_shares: bool = False
@@ -60,28 +59,40 @@ class Query:
 
 
 @dataclass(frozen=True, eq=False)
-class Answers:
-    best: list[Plan] = field(default_factory=list)
-    samples: list[Plan] = field(default_factory=list)
-    page: list[Plan] = field(default_factory=list)
+class QueryAnswers:
+    best: list[Partition] = field(default_factory=list)
+    samples: list[Partition] = field(default_factory=list)
+    page: list[Partition] = field(default_factory=list)
     next_page_token: str = ""
     shares: Floats | None = None  # by choice
 
 
-def answer(family: Family, query: Query) -> Answers:
-    """Answer from a family to which the query's restrictions have been applied."""
+def answer(family: PlanFamily, query: PlanQuery, *, seed: int = 0) -> QueryAnswers:
+    """The best plans, samples, page and shares that a query asks for.
+
+    Args:
+        family: One to which the query's restrictions have been applied.
+        query: What is asked.
+        seed: For the samples.
+    """
     first = _page_start(family, query.page_token) if query.page_token else 0
-    after = min(first + query.page_size, family.count) if query.page_size else first
-    return Answers(
+    after = first
+    next_page_token = ""
+    if query.page_size:  # counting is dear, so it is done only for a query that needs it
+        after = min(first + query.page_size, family.count)
+        if after < family.count:
+            next_page_token = f"{family.fingerprint}.{after:x}"
+    return QueryAnswers(
         best=list(itertools.islice(ranked(family, query), query.best_count)),
-        samples=family.sample(query.sample_count, query.seed) if query.sample_count else [],
+        samples=family.sample(query.sample_count, seed) if query.sample_count else [],
         page=[family.plan_at(rank) for rank in range(first, after)],
-        next_page_token=f"{family.fingerprint}.{after:x}" if first < after < family.count else "",
+        next_page_token=next_page_token,
         shares=family.shares() if query.include_shares else None,
     )
 
 
-def ranked(family: Family, query: Query) -> Iterator[Plan]:
+def ranked(family: PlanFamily, query: PlanQuery) -> Iterator[Partition]:
+    """The family's plans, best first by the query's objective. For even load, only the best."""
     if query.objective is Objective.EVEN_LOAD:
         return filter(None, [most_even(family)])
     if query.objective is Objective.WORST_LOAD:
@@ -89,8 +100,9 @@ def ranked(family: Family, query: Query) -> Iterator[Plan]:
     return by_cost(family, query.cost(family.problem))
 
 
-def _page_start(family: Family, token: str) -> int:
+def _page_start(family: PlanFamily, token: str) -> int:
     fingerprint, _, rank = token.partition(".")
-    if fingerprint != family.fingerprint or not rank or set(rank) - set("0123456789abcdef"):
+    is_hexadecimal = bool(rank) and set(rank) <= set("0123456789abcdef")
+    if fingerprint != family.fingerprint or not is_hexadecimal:
         raise InputError("This is not a page of the present family. List it afresh.", "query.page_token")
     return int(rank, 16)

@@ -11,23 +11,24 @@ from typing import Any
 import numpy as np
 import psutil
 
-from muster.arrays import Indices
-from muster.errors import InputError
-from muster.partition.budget import Budget
-from muster.partition.diagram import EMPTY, UNIT, Diagram
-from muster.partition.order import order_choices, order_shelters
-from muster.partition.problem import PartitionProblem
-from muster.partition.propagation import prune
+from muster.base.arrays import Indices
+from muster.base.errors import InputError
+from muster.engines.evacuation.budget import BuildBudget
+from muster.engines.evacuation.diagram import EMPTY, UNIT, Diagram
+from muster.engines.evacuation.order import order_choices, order_shelters
+from muster.engines.evacuation.problem import PartitionProblem
+from muster.engines.evacuation.propagation import prune
 
 MAX_VARIABLES = 10_000  # CUDD recurses once for each
 _STEPS_BETWEEN_CHECKS = 10_000
 
 
-def build_as_in_paper(problem: PartitionProblem, budget: Budget) -> Diagram:
+def build_as_in_paper(problem: PartitionProblem, budget: BuildBudget) -> Diagram:
+    """The same diagram as `search.build` gives, by the paper's slower method."""
     try:
         from dd import cudd_zdd
     except ImportError as error:
-        message = "The paper's method needs dd with CUDD. Install Muster's reference extra, on x86-64 Linux."
+        message = "The paper's method needs dd with CUDD, which comes with Muster only on x86-64 Linux."
         raise InputError(message, "method") from error
     pruned = prune(problem, budget)
     if pruned is None:
@@ -38,9 +39,9 @@ def build_as_in_paper(problem: PartitionProblem, budget: Budget) -> Diagram:
         raise InputError(f"The paper's method takes {MAX_VARIABLES:,} choices, not {len(order):,}.", "method")
     manager = cudd_zdd.ZDD(memory_estimate=min(budget.megabytes * 2**20, psutil.virtual_memory().total // 2))
     manager.configure(reordering=False)
-    algebra = _Algebra(manager, len(order), budget)
+    algebra = _ZddAlgebra(manager, len(order), budget)
     nodes, root = algebra.export(_combine(algebra, pruned, shelters, order))
-    return Diagram.over(problem, shelters, order, nodes, root)
+    return Diagram.over(problem, shelters=shelters, order=order, inner_nodes=nodes, root=root)
 
 
 def reverse_search(problem: PartitionProblem, choices: Indices) -> Iterator[int]:
@@ -56,31 +57,36 @@ def reverse_search(problem: PartitionProblem, choices: Indices) -> Iterator[int]
     people = problem.people[problem.choices.cell[choices]].tolist()
     limit = int(problem.limit[problem.choices.shelter[choices[0]]])
 
-    def stands(cell: int, region: int) -> bool:
+    def is_supported(cell: int, region: int) -> bool:
         return bool((supports[cell] & region).bit_count() >= needed[cell])
 
     def can_spare(cell: int, region: int) -> bool:
-        return all(stands(other, region ^ 1 << cell) for other in dependants[cell] if region >> other & 1)
+        without = region ^ (1 << cell)
+        return all(is_supported(other, without) for other in dependants[cell] if (region >> other) & 1)
 
     pending = [(0, 0)]
     while pending:
         region, load = pending.pop()
         yield region
         for cell in range(len(choices)):
-            if not region >> cell & 1 and load + people[cell] <= limit and stands(cell, region):
-                larger = region | 1 << cell
-                later = (other for other in range(cell + 1, region.bit_length()) if region >> other & 1)
-                if not any(can_spare(other, larger) for other in later):
-                    pending.append((larger, load + people[cell]))
+            if (region >> cell) & 1 or load + people[cell] > limit:
+                continue
+            if not is_supported(cell, region):
+                continue
+            larger = region | (1 << cell)
+            later = (other for other in range(cell + 1, region.bit_length()) if (region >> other) & 1)
+            if not any(can_spare(other, larger) for other in later):
+                pending.append((larger, load + people[cell]))
 
 
-def _combine(algebra: "_Algebra", problem: PartitionProblem, shelters: Indices, order: Indices) -> Any:
+def _combine(algebra: "_ZddAlgebra", problem: PartitionProblem, shelters: Indices, order: Indices) -> Any:
     """Algorithm 2. Variables of shelters not yet reached are left free, so its product is a conjunction.
 
     Its two filters are applied to each product as early as they hold: no cell twice, and every cell
     once as soon as its last possible shelter is in.
     """
-    cell, family = problem.choices.cell[order], algebra.manager.true
+    cell = problem.choices.cell[order]
+    family = algebra.manager.true
     for shelter in shelters:
         block = np.flatnonzero(problem.choices.shelter[order] == shelter).tolist()
         if not block:
@@ -93,15 +99,19 @@ def _combine(algebra: "_Algebra", problem: PartitionProblem, shelters: Indices, 
         family &= algebra.family(regions, block)
         for variable in block:
             rivals = np.flatnonzero(cell == cell[variable]).tolist()
-            mine, earlier = algebra.any_of([variable]), algebra.any_of([r for r in rivals if r < variable])
-            family &= ~(mine & earlier) & (mine | earlier if variable == rivals[-1] else algebra.manager.true)
+            here = algebra.any_of([variable])
+            earlier = algebra.any_of([rival for rival in rivals if rival < variable])
+            not_twice = ~(here & earlier)
+            covered = (here | earlier) if variable == rivals[-1] else algebra.manager.true
+            family &= not_twice & covered
             algebra.check()
     return family
 
 
-class _Algebra:
-    def __init__(self, manager: Any, variable_count: int, budget: Budget) -> None:
-        self.manager, self._budget = manager, budget
+class _ZddAlgebra:
+    def __init__(self, manager: Any, variable_count: int, budget: BuildBudget) -> None:
+        self.manager = manager
+        self._budget = budget
         self._process = psutil.Process()
         self._bytes_before = self._process.memory_info().rss
         self._names = [f"x{variable}" for variable in range(variable_count)]
@@ -119,13 +129,15 @@ class _Algebra:
 
     def family(self, regions: list[int], block: list[int]) -> Any:
         """The regions over a run of variables, with every other variable free."""
-        node, false = self.manager.find_or_add, self.manager.false
+        node = self.manager.find_or_add
+        false = self.manager.false
         rest = self.manager.true_node
         for name in reversed(self._names[block[-1] + 1 :]):
             rest = node(name, rest, rest)
         by_prefix = dict.fromkeys(regions, rest)
         for bit, variable in reversed(list(enumerate(block))):
-            name, top = self._names[variable], 1 << bit
+            name = self._names[variable]
+            top = 1 << bit
             by_prefix = {
                 prefix: node(name, by_prefix.get(prefix, false), by_prefix.get(prefix | top, false))
                 for prefix in {longer & ~top for longer in by_prefix}
@@ -137,8 +149,11 @@ class _Algebra:
         return result
 
     def export(self, family: Any) -> tuple[Indices, int]:
+        """The nodes, without the terminals, and the root, numbered as `Diagram` has them."""
         numbers = {int(self.manager.false): EMPTY, int(self.manager.true_node): UNIT}
-        rows, pending, following = [], [family], itertools.count(UNIT + 1)
+        rows = []
+        pending = [family]
+        following = itertools.count(UNIT + 1)
         while pending:
             self._budget.check()
             node = pending[-1]

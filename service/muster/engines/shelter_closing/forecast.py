@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from muster.arrays import Floats
+from muster.base.arrays import Floats
 
 _PACES = np.geomspace(1 / 16, 16, 321)
 _HALF_LIFE_DAYS = 30.0
@@ -23,9 +23,10 @@ class DecayCurve:
     def log_people(self, days: Floats) -> Floats:
         """Exponential between the points that have people, and at the last such rate beyond them."""
         known = np.count_nonzero(self.people)
-        at, level = np.array(self.days[:known]), np.log(self.people[:known])
-        rate = (level[-1] - level[-2]) / (at[-1] - at[-2]) if known > 1 else 0.0
-        levels: Floats = np.interp(days, at, level) + rate * np.maximum(days - at[-1], 0)
+        known_days = np.array(self.days[:known])
+        level = np.log(self.people[:known])
+        rate = (level[-1] - level[-2]) / (known_days[-1] - known_days[-2]) if known > 1 else 0.0
+        levels: Floats = np.interp(days, known_days, level) + rate * np.maximum(days - known_days[-1], 0)
         return levels
 
     def still_there(self, day: float, ahead: Floats) -> Floats:
@@ -37,10 +38,12 @@ class DecayCurve:
         known = np.count_nonzero(self.people)
         if known == len(self.people):
             return np.exp(self.log_people(day + ahead) - self.log_people(np.array(day)))
-        top, end = self.days[known - 1 : known + 1]
-        day = min(day, top)
-        until_top = np.exp(self.log_people(np.minimum(day + ahead, top)) - self.log_people(np.array(day)))
-        shares: Floats = until_top * np.clip((end - day - ahead) / (end - top), 0, 1)
+        fall_start, fall_end = self.days[known - 1 : known + 1]
+        day = min(day, fall_start)
+        until_fall = np.exp(
+            self.log_people(np.minimum(day + ahead, fall_start)) - self.log_people(np.array(day))
+        )
+        shares: Floats = until_fall * np.clip((fall_end - day - ahead) / (fall_end - fall_start), 0, 1)
         return shares
 
 
@@ -55,14 +58,21 @@ def fit_pace(curve: DecayCurve, days: Sequence[float], totals: Sequence[int]) ->
 
     A least-squares fit of log totals since their peak, with the level left free and recent days
     weighted most. A prior holds the pace near 1 until the counts say otherwise.
+
+    Args:
+        curve: What is expected at a pace of 1.
+        days: When people were counted, in days since the disaster, rising.
+        totals: The people in all shelters on each of those days.
     """
     if not any(totals):
         return 1.0
     peak = int(np.argmax(totals))
-    at, seen = np.array(days[peak:], float), np.array(totals[peak:], float)
-    at, seen = at[seen > 0], seen[seen > 0]
-    weight = 0.5 ** ((at[-1] - at) / _HALF_LIFE_DAYS)
-    error = np.log(seen) - curve.log_people(np.outer(_PACES, at))
+    known_days = np.array(days[peak:], float)
+    counts = np.array(totals[peak:], float)
+    known_days = known_days[counts > 0]
+    counts = counts[counts > 0]
+    weight = 0.5 ** ((known_days[-1] - known_days) / _HALF_LIFE_DAYS)
+    error = np.log(counts) - curve.log_people(np.outer(_PACES, known_days))
     error -= (error @ weight / weight.sum())[:, None]
     misfit = error**2 @ weight / _COUNT_ERROR**2 + (np.log(_PACES) / _PACE_SPREAD) ** 2
     return float(_PACES[misfit.argmin()])
@@ -71,8 +81,12 @@ def fit_pace(curve: DecayCurve, days: Sequence[float], totals: Sequence[int]) ->
 def remaining(people: int, shares: Floats, ahead: Floats, returns: Sequence[tuple[int, int]]) -> list[int]:
     """How many of a shelter's people remain at each of the days `ahead`.
 
-    `returns` holds (days ahead, people) for those whose first day at home is known. The others leave
-    by `shares`. If it lists more people than there are, those who were due home first have gone.
+    Args:
+        people: The head count.
+        shares: For each of the days, the share who remain of those with no known return date.
+        ahead: Days from today.
+        returns: (days ahead, people) for those whose first day at home is known. If it lists more
+            people than there are, those who were due home first have gone.
     """
     known = np.zeros(len(ahead), np.int64)
     for day, number in sorted(returns, reverse=True):

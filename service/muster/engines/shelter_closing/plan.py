@@ -5,8 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from muster.closure.problem import ClosureProblem, at_step
-from muster.closure.tables import OPTIMALITY_GAP, Solution, id_order
+from muster.base.arrays import Flags
+from muster.engines.shelter_closing.arrays import (
+    OPTIMALITY_GAP,
+    PathFlows,
+    ScheduleSolution,
+    group_of,
+    id_order,
+)
+from muster.engines.shelter_closing.problem import ClosingProblem, at_step
 
 
 @dataclass(frozen=True)
@@ -30,7 +37,7 @@ class Move:
 
 
 @dataclass(frozen=True)
-class ClosurePlan:
+class ClosingPlan:
     shelters: tuple[ShelterPlan, ...]  # in the problem's order
     moves: tuple[Move, ...]
     relocation_cost: float
@@ -68,47 +75,68 @@ class ClosurePlan:
         return {shelter.id: shelter.last_open_step for shelter in self.shelters}
 
 
-def describe(problem: ClosureProblem, solution: Solution) -> ClosurePlan:
+def describe(problem: ClosingProblem, solution: ScheduleSolution) -> ClosingPlan:
     """A solver's solution as a plan, as yet with no bound or baseline."""
-    order, places, count = np.array(id_order(problem)), problem.places, len(problem.shelters)
-    last = solution.last[order.argsort()].tolist()
-    paths = np.where(solution.parcels.paths >= 0, order[solution.parcels.paths], -1)
-    people = solution.parcels.people
+    order = np.array(id_order(problem))
+    places = problem.places
+    last_open = solution.last_open[order.argsort()].tolist()
+    paths = np.where(solution.flows.paths >= 0, order[solution.flows.paths], -1)  # in the problem's order
+    people = solution.flows.people
     occupancy = np.zeros((len(places), problem.steps + 1), np.int64)
-    parcel, step = np.nonzero(paths >= 0)
-    np.add.at(occupancy, (paths[parcel, step], step), people[parcel])
+    path, step = np.nonzero(paths >= 0)
+    np.add.at(occupancy, (paths[path, step], step), people[path])
     occupancy[:, 0] = [place.remaining[0] if place.remaining else 0 for place in places]
 
-    moving = (paths[:, 1:] >= 0) & (paths[:, 1:] != paths[:, :-1])
-    stays = (paths[:, 1:] >= 0).sum(axis=1)
-    together: Counter[tuple[int, int, int, int]] = Counter()
-    for i, before in np.argwhere(moving).tolist():
-        together[before + 1, paths[i, before], paths[i, before + 1], int(stays[i])] += int(people[i])
-    moves = sorted(
-        Move(when, places[a].id, places[b].id, stay, number, float(problem.meters[a, b]))
-        for (when, a, b, stay), number in together.items()
-    )
-    times_moved = (moving & (paths[:, :-1] < count)).sum(axis=1)
-    changed = sum(
-        min(shelter.announced_last_open_step, problem.steps) != last[m]
-        for m, shelter in enumerate(problem.shelters)
-        if shelter.announced_last_open_step is not None
-    )
-    return ClosurePlan(
-        shelters=tuple(
+    shelters = []
+    changed_announcements = 0
+    for position, shelter in enumerate(problem.shelters):
+        open_steps = range(1, last_open[position] + 1)
+        shelters.append(
             ShelterPlan(
-                shelter.id,
-                last[m],
-                tuple(occupancy[m].tolist()),
-                sum(at_step(shelter.cost, when) for when in range(1, last[m] + 1)),
+                id=shelter.id,
+                last_open_step=last_open[position],
+                occupancy=tuple(occupancy[position].tolist()),
+                operating_cost=sum(at_step(shelter.cost, open_step) for open_step in open_steps),
             )
-            for m, shelter in enumerate(problem.shelters)
-        ),
+        )
+        announced = shelter.announced_last_open_step
+        if announced is not None and min(announced, problem.steps) != last_open[position]:
+            changed_announcements += 1
+
+    moving = (paths[:, 1:] >= 0) & (paths[:, 1:] != paths[:, :-1])
+    moves = _list_moves(problem, PathFlows(paths, people), moving)
+    from_shelter = paths[:, :-1] < len(problem.shelters)  # leaving an origin is not counted as moving
+    times_moved = (moving & from_shelter).sum(axis=1)
+    return ClosingPlan(
+        shelters=tuple(shelters),
         moves=tuple(moves),
         relocation_cost=sum(
-            m.people * m.meters / 1000 * at_step(problem.cost_per_person_km, m.step) for m in moves
+            move.people * move.meters / 1000 * at_step(problem.cost_per_person_km, move.step)
+            for move in moves
         ),
-        changed_announcement_cost=changed * problem.cost_per_changed_announcement,
+        changed_announcement_cost=changed_announcements * problem.cost_per_changed_announcement,
         people_moved=int(people[times_moved > 0].sum()),
         people_moved_more_than_once=int(people[times_moved > 1].sum()),
+    )
+
+
+def _list_moves(problem: ClosingProblem, flows: PathFlows, moving: Flags) -> list[Move]:
+    """`moving[path, step]` says that a path changes place just after that step."""
+    _, stays = group_of(flows.paths)
+    together: Counter[tuple[int, int, int, int]] = Counter()
+    for path, step_before in np.argwhere(moving).tolist():
+        step = step_before + 1
+        source = flows.paths[path, step_before]
+        target = flows.paths[path, step]
+        together[step, source, target, int(stays[path])] += int(flows.people[path])
+    return sorted(
+        Move(
+            step=step,
+            from_id=problem.places[source].id,
+            to_id=problem.places[target].id,
+            stay_until_step=stay,
+            people=people,
+            meters=float(problem.meters[source, target]),
+        )
+        for (step, source, target, stay), people in together.items()
     )

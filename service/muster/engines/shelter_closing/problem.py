@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from muster.arrays import Floats
-from muster.errors import InputError
+from muster.base.arrays import Floats
+from muster.base.errors import InputError
 
 MAX_PLACES = 1000
 MAX_STEPS = 60
@@ -23,11 +23,12 @@ class NoPlanError(InputError):
 
     def __init__(self, message: str, field: str, step: int = 0, missing_places: int = 0) -> None:
         super().__init__(message, field)
-        self.step, self.missing_places = step, missing_places
+        self.step = step
+        self.missing_places = missing_places
 
 
 @dataclass(frozen=True)
-class Shelter:
+class ClosingShelter:
     """`capacity` and `cost` are for steps 1, 2 and so on; the last entry holds for later steps."""
 
     id: str
@@ -48,8 +49,8 @@ class Origin:
 
 
 @dataclass(frozen=True, eq=False)
-class ClosureProblem:
-    shelters: tuple[Shelter, ...]
+class ClosingProblem:
+    shelters: tuple[ClosingShelter, ...]
     meters: Floats  # from each of `places` to each shelter; infinite where there is no way
     cost_per_person_km: tuple[float, ...]  # for the moves before steps 1, 2 and so on
     origins: tuple[Origin, ...] = ()
@@ -68,7 +69,7 @@ class ClosureProblem:
                 raise InputError(fault, f"{field}.id")
             seen.add(place.id)
             _check_remaining(place, f"{field}.remaining")
-            if isinstance(place, Shelter):
+            if isinstance(place, ClosingShelter):
                 _check_shelter(place, field)
         if sum(place.remaining[0] for place in self.places if place.remaining) > MAX_PEOPLE:
             raise InputError(f"The limit is {MAX_PEOPLE:,} people in all.", "shelters.remaining")
@@ -77,7 +78,7 @@ class ClosureProblem:
         self._check_distances()
 
     @cached_property
-    def places(self) -> tuple[Shelter | Origin, ...]:
+    def places(self) -> tuple[ClosingShelter | Origin, ...]:
         return self.shelters + self.origins
 
     @cached_property
@@ -88,8 +89,8 @@ class ClosureProblem:
     def _check_distances(self) -> None:
         if self.meters.shape != (len(self.places), len(self.shelters)):
             raise InputError(f"Give {len(self.places)} rows of {len(self.shelters)} distances.", "distances")
-        wrong = ~((self.meters >= 0) & ((self.meters <= MAX_METERS) | np.isinf(self.meters)))
-        for row, column in np.argwhere(wrong):
+        in_range = (self.meters >= 0) & (self.meters <= MAX_METERS)
+        for row, column in np.argwhere(~(in_range | np.isposinf(self.meters))):
             raise InputError(
                 f'The distance from "{self.places[row].id}" to "{self.shelters[column].id}" is '
                 f"{self.meters[row, column]:g} m. It must be from 0 to {MAX_METERS:,.0f}, or Infinity.",
@@ -108,6 +109,7 @@ def at_step(series: Sequence[float], step: int) -> float:
 
 
 def check_size(places: int, steps: int) -> None:
+    """Refuse a problem with too many shelters and origins, or too many steps for that number."""
     if places > MAX_PLACES:
         raise InputError(f"There are {places:,} places, and the limit is {MAX_PLACES:,}.", "shelters")
     if steps > most_steps(places):
@@ -119,10 +121,11 @@ def check_size(places: int, steps: int) -> None:
 
 
 def most_steps(places: int) -> int:
+    """The most steps that a problem with this many shelters and origins may have."""
     return min(MAX_STEPS, int((MAX_SIZE / max(places, 1)) ** 0.5))
 
 
-def _check_remaining(place: Shelter | Origin, field: str) -> None:
+def _check_remaining(place: ClosingShelter | Origin, field: str) -> None:
     if place.remaining:
         _check_series(place.remaining, MAX_PEOPLE, field, place.id)
     for step, (before, after) in enumerate(pairwise(place.remaining), start=1):
@@ -134,7 +137,7 @@ def _check_remaining(place: Shelter | Origin, field: str) -> None:
             )
 
 
-def _check_shelter(shelter: Shelter, field: str) -> None:
+def _check_shelter(shelter: ClosingShelter, field: str) -> None:
     capacity = "capacity_by_step" if len(shelter.capacity) > 1 else "capacity"
     cost = "cost_by_step" if len(shelter.cost) > 1 else "cost_per_step"
     _check_series(shelter.capacity, MAX_PEOPLE, f"{field}.{capacity}", shelter.id)

@@ -4,132 +4,157 @@ import heapq
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from muster.arrays import Floats, Longs
-from muster.closure.bound import Bounder, Relaxation
-from muster.closure.clock import Clock
-from muster.closure.relocation import relocate_exactly
-from muster.closure.tables import Solution, Tables, cutoff_below
+from muster.base.arrays import Floats, Longs
+from muster.base.time_limit import TimeLimit
+from muster.engines.shelter_closing.arrays import ClosingArrays, ScheduleSolution, cutoff_below
+from muster.engines.shelter_closing.bound import BoundState, LagrangianBound
+from muster.engines.shelter_closing.relocation import relocate_exactly
 
 _STORED_BYTES = 300_000_000  # past this, a node starts from an ancestor's prices instead of its own
-_WORK_BETWEEN_LOOKS_AT_THE_CLOCK = 300_000_000
+_WORK_BETWEEN_TIME_CHECKS = 300_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class _Node:
-    """The schedules with `earliest <= last <= latest`."""
+    """The schedules with `earliest <= last_open <= latest`."""
 
     bound: float
     earliest: Longs
     latest: Longs
     opened: Floats  # the relaxation's fractional schedule, by [step, shelter]
-    start: Relaxation
+    start: BoundState
 
 
-class Tree:
-    """Every plan is in an open node, or is known to cost at least `_settled`."""
+class _QueuedNode(NamedTuple):
+    """Ordered by bound, and then by age."""
+
+    bound: float
+    serial: int
+    node: _Node
+
+
+class BranchAndBound:
+    """Every plan is in an open node, or is known to cost at least `_settled_bound`.
+
+    Args:
+        arrays: The problem.
+        time_limit: When to cut short the work on a node.
+        best_cost: Gives the cost of the best plan so far.
+        offer: Is given each plan that is found at a leaf.
+    """
 
     def __init__(
         self,
-        tables: Tables,
-        clock: Clock,
+        arrays: ClosingArrays,
+        time_limit: TimeLimit,
         best_cost: Callable[[], float],
-        offer: Callable[[Solution], object],
+        offer: Callable[[ScheduleSolution], object],
     ) -> None:
-        self._tables, self._clock, self._best_cost, self._offer = tables, clock, best_cost, offer
-        self.bounder = Bounder(tables)
-        self.root = self.bounder.begin()
+        self._arrays = arrays
+        self._time_limit = time_limit
+        self._best_cost = best_cost
+        self._offer = offer
+        self.lagrangian = LagrangianBound(arrays)
+        self.root = self.lagrangian.begin()
         self._root_bound = 0.0
-        self._open: list[tuple[float, int, _Node]] | None = None
-        self._settled = np.inf
+        self._open_nodes: list[_QueuedNode] | None = None  # a heap; None until the first branch
+        self._settled_bound = np.inf
         self._serial = itertools.count()
-        self._most_stored = _STORED_BYTES // sum(a.nbytes for a in (*self.root.prices, *self.root.average))
+        state_bytes = sum(array.nbytes for array in (*self.root.prices, *self.root.average))
+        self._most_stored = _STORED_BYTES // state_bytes
         # The rise in the bound for each unit of fraction removed, by [closed or open, step, shelter].
-        self._gains = np.zeros((2, *tables.capacity.shape))
+        self._gains = np.zeros((2, *arrays.capacity.shape))
         self._trials = np.zeros_like(self._gains)
 
     @property
     def bound(self) -> float:
-        if self._open is None:
+        if self._open_nodes is None:
             return self._root_bound
-        return min(self._settled, self._open[0][0] if self._open else np.inf)
+        return min(self._settled_bound, self._open_nodes[0].bound if self._open_nodes else np.inf)
 
     @property
     def exhausted(self) -> bool:
-        return self._open == []
+        return self._open_nodes == []
 
     def tighten_root(self, rounds: int, memory: float) -> None:
-        bound, _ = self._ascend(self.root, self._tables.earliest, self._tables.latest, rounds, memory)
+        """Raise the bound on all plans for so many `rounds`, with an average that spans about `memory`."""
+        bound, _ = self._ascend(self.root, self._arrays.earliest, self._arrays.latest, rounds, memory)
         self._root_bound = max(self._root_bound, bound)
 
     def dive(self, stages: int) -> Floats:
         """A nearly whole schedule, from fixing the most decided shelters and solving again by stages."""
-        state, tables = self.root.copy(), self._tables
-        earliest, latest = tables.earliest.copy(), tables.latest.copy()
-        steps = np.arange(tables.steps + 1)[:, None]
+        state = self.root.copy()
+        arrays = self._arrays
+        earliest = arrays.earliest.copy()
+        latest = arrays.latest.copy()
+        steps = np.arange(arrays.steps + 1)[:, None]
         for stage in range(stages, 0, -1):
             opened = state.average.opened
-            undecided = opened[(steps > earliest) & (steps <= latest) & (opened > 0.1) & (opened < 0.9)]
-            if self._clock.expired or not len(undecided):
+            undecided = (steps > earliest) & (steps <= latest)
+            fractions = opened[undecided & (opened > 0.1) & (opened < 0.9)]
+            if self._time_limit.expired or not len(fractions):
                 break
-            sure = max(0.3, np.quantile(undecided, 1 - 0.35 / stage**0.5))
-            earliest = np.clip((opened[1:] >= sure).sum(axis=0), earliest, latest)
-            state.pace = 0.02
+            threshold = max(0.3, np.quantile(fractions, 1 - 0.35 / stage**0.5))
+            earliest = np.clip((opened[1:] >= threshold).sum(axis=0), earliest, latest)
+            state.step_factor = 0.02
             self._ascend(state, earliest, latest, rounds=50, memory=15)
         return state.average.opened
 
     def branch(self) -> Floats | None:
         """Split the node of least bound. Returns its fractional schedule, unless it was settled."""
-        if self._open is None:
+        if self._open_nodes is None:
             root = _Node(
-                self._root_bound,
-                self._tables.earliest,
-                self._tables.latest,
-                self.root.average.opened,
-                self.root,
+                bound=self._root_bound,
+                earliest=self._arrays.earliest,
+                latest=self._arrays.latest,
+                opened=self.root.average.opened,
+                start=self.root,
             )
-            self._open = [(root.bound, next(self._serial), root)]
-        node = heapq.heappop(self._open)[2]
+            self._open_nodes = [_QueuedNode(root.bound, next(self._serial), root)]
+        node = heapq.heappop(self._open_nodes).node
         cutoff = cutoff_below(self._best_cost())
         if node.bound >= cutoff:
-            self._settled = min(self._settled, node.bound)
-            self._open.clear()
+            self._settled_bound = min(self._settled_bound, node.bound)
+            self._open_nodes.clear()
             return None
         if (node.earliest == node.latest).all():
-            leaf = relocate_exactly(self._tables, node.latest, self._clock, cutoff=cutoff)
-            self._settled = min(self._settled, max(node.bound, leaf.bound))
+            leaf = relocate_exactly(self._arrays, node.latest, self._time_limit, cutoff=cutoff)
+            self._settled_bound = min(self._settled_bound, max(node.bound, leaf.bound))
             if leaf.solution:
                 self._offer(leaf.solution)
             return None
-        step, shelter = self._most_telling(node)
+        step, shelter = self._choose_branch(node)
         for is_open in (0, 1):
             child = self._child(node, step, shelter, is_open)
             if child.bound >= cutoff:
-                self._settled = min(self._settled, child.bound)
+                self._settled_bound = min(self._settled_bound, child.bound)
             else:
-                heapq.heappush(self._open, (child.bound, next(self._serial), child))
+                heapq.heappush(self._open_nodes, _QueuedNode(child.bound, next(self._serial), child))
         return node.opened
 
-    def _most_telling(self, node: _Node) -> tuple[int, int]:
+    def _choose_branch(self, node: _Node) -> tuple[int, int]:
         """The (step, shelter) whose two branches promise most, going by earlier branches."""
-        steps = np.arange(self._tables.steps + 1)[:, None]
-        free = (steps > node.earliest) & (steps <= node.latest)
-        usual = (self._gains.sum() + 1e-9) / (self._trials.sum() + 1e-9)
-        gains = (self._gains + 0.1 * usual) / (self._trials + 0.1)
-        doubt = (node.opened + 1e-3) * (1 - node.opened + 1e-3)
-        score = np.where(free, doubt * (gains[0] * gains[1] + 1e-18), -1)
-        return divmod(int(score.argmax()), self._tables.size)
+        steps = np.arange(self._arrays.steps + 1)[:, None]
+        undecided = (steps > node.earliest) & (steps <= node.latest)
+        mean_gain = (self._gains.sum() + 1e-9) / (self._trials.sum() + 1e-9)
+        gain_if_closed, gain_if_open = (self._gains + 0.1 * mean_gain) / (self._trials + 0.1)
+        fractionality = (node.opened + 1e-3) * (1 - node.opened + 1e-3)
+        score = np.where(undecided, fractionality * (gain_if_closed * gain_if_open + 1e-18), -1)
+        return divmod(int(score.argmax()), self._arrays.place_count)
 
     def _child(self, node: _Node, step: int, shelter: int, is_open: int) -> _Node:
-        earliest, latest = node.earliest.copy(), node.latest.copy()
+        earliest = node.earliest.copy()
+        latest = node.latest.copy()
         if is_open:
             earliest[shelter] = step
         else:
             latest[shelter] = step - 1
         state = node.start.copy()
-        state.pace = 0.02
+        state.step_factor = 0.02
         bound, regret = self._ascend(state, earliest, latest, rounds=80, memory=60)
         cutoff = cutoff_below(self._best_cost())
         removed = max(abs(is_open - node.opened[step, shelter]), 0.05)
@@ -137,19 +162,31 @@ class Tree:
         self._trials[is_open, step, shelter] += 1
         if bound < cutoff:
             # Last steps whose regret alone reaches the cutoff are trimmed from both ends.
-            hopeful = bound + regret < cutoff
-            self._settled = min(self._settled, float((bound + regret)[~hopeful].min(initial=np.inf)))
-            earliest = hopeful.argmax(axis=1)
-            latest = self._tables.steps - hopeful[:, ::-1].argmax(axis=1)
-        start = state if len(self._open or ()) < self._most_stored else node.start
-        return _Node(max(bound, node.bound), earliest, latest, state.average.opened, start)
+            promising = bound + regret < cutoff
+            least_trimmed = float((bound + regret)[~promising].min(initial=np.inf))
+            self._settled_bound = min(self._settled_bound, least_trimmed)
+            earliest = promising.argmax(axis=1)
+            latest = self._arrays.steps - promising[:, ::-1].argmax(axis=1)
+        start = state if len(self._open_nodes or ()) < self._most_stored else node.start
+        return _Node(
+            bound=max(bound, node.bound),
+            earliest=earliest,
+            latest=latest,
+            opened=state.average.opened,
+            start=start,
+        )
 
     def _ascend(
-        self, state: Relaxation, earliest: Longs, latest: Longs, rounds: int, memory: float
+        self, state: BoundState, earliest: Longs, latest: Longs, rounds: int, memory: float
     ) -> tuple[float, Floats]:
         cutoff = cutoff_below(self._best_cost())
-        at_once = max(10, _WORK_BETWEEN_LOOKS_AT_THE_CLOCK // self.bounder.work_per_round)
-        best = self.bounder.ascend(state, earliest, latest, cutoff, min(rounds, at_once), memory)
-        while (rounds := rounds - at_once) > 0 and best[0] < cutoff and not self._clock.expired:
-            best = self.bounder.ascend(state, earliest, latest, cutoff, min(rounds + 1, at_once), memory)
-        return best
+        at_once = max(10, _WORK_BETWEEN_TIME_CHECKS // self.lagrangian.work_per_round)
+        batch = min(rounds, at_once)
+        while True:
+            bound, regret = self.lagrangian.ascend(
+                state, earliest, latest, cutoff=cutoff, rounds=batch, memory=memory
+            )
+            rounds -= at_once
+            if rounds <= 0 or bound >= cutoff or self._time_limit.expired:
+                return bound, regret
+            batch = min(rounds + 1, at_once)  # a batch's first round only prices where the last one ended

@@ -4,13 +4,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from muster.errors import InputError, VerificationError
-from muster.siting.budget import Budget, Status
-from muster.siting.refuges import table
-from muster.siting.refuges.solve import Method, solve
-from muster.siting.refuges.verify import verify
-from tests.siting.refuges.orlib import read_instance, read_optima
-from tests.siting.refuges.towns import best_objective, best_routes, grid_town, small_town
+from muster.base.errors import InputError, VerificationError
+from muster.base.time_limit import TimeLimit
+from muster.engines.siting.refuges import table
+from muster.engines.siting.refuges.solve import RefugeMethod, solve
+from muster.engines.siting.refuges.verify import verify
+from muster.engines.siting.search_status import ProofStatus
+from tests.engines.siting.refuges.orlib import read_instance, read_optima
+from tests.engines.siting.refuges.towns import best_objective, best_routes, grid_town, small_town
 
 SEEDS = int(os.environ.get("MUSTER_TEST_SEEDS", "24"))
 PLENTY = 600
@@ -22,22 +23,28 @@ def test_both_methods_and_their_routes_agree_with_exhaustion(batch):
         problem = small_town(seed)
         routes = best_routes(problem)
         best = best_objective(problem, routes, problem.facility_count)
-        for method in Method:
-            plan = solve(problem, time_limit=PLENTY, method=method)
-            assert plan.choice.status is (Status.INFEASIBLE if best is None else Status.OPTIMAL), seed
+        for method in RefugeMethod:
+            plan = solve(problem, time_limit=TimeLimit(PLENTY), method=method)
+            assert plan.choice.status is (ProofStatus.INFEASIBLE if best is None else ProofStatus.OPTIMAL), (
+                seed
+            )
             assert best is None or plan.choice.objective == pytest.approx(best), seed
-            for node, site, _, rate, meters in zip(*plan.trips[:5], strict=True):
-                assert meters == routes[node, site][1], seed
-                assert problem.minimize_distance or rate == pytest.approx(routes[node, site][0]), seed
+            trips = plan.trips
+            for node, site, rate, meters in zip(
+                trips.node, trips.site, trips.passage_rate, trips.length_meters, strict=True
+            ):
+                assert meters == routes[node, site].meters, seed
+                assert problem.minimize_distance or rate == pytest.approx(routes[node, site].rate), seed
 
 
 def test_each_point_of_the_curve_is_the_optimum_for_its_count():
     for seed in range(SEEDS):
         problem = replace(small_town(seed), minimize_distance=False)
-        routes, curve = best_routes(problem), solve(problem, time_limit=PLENTY, gain_curve=True).curve
+        routes = best_routes(problem)
+        curve = solve(problem, time_limit=TimeLimit(PLENTY), gain_curve=True).curve
         counts = range(problem.existing.sum(), problem.facility_count + 1)
         assert [point.objective for point in curve] == pytest.approx(
-            [best_objective(problem, routes, k) for k in counts]
+            [best_objective(problem, routes, count) for count in counts]
         )
 
 
@@ -54,64 +61,66 @@ def test_each_point_of_the_curve_is_the_optimum_for_its_count():
 def test_branch_and_bound_agrees_with_the_integer_programme(options):
     for seed in range(SEEDS // 12):
         ours, plain = (
-            solve(grid_town(7, 5, seed, **options), time_limit=PLENTY, method=m).choice for m in Method
+            solve(grid_town(7, 5, seed, **options), time_limit=TimeLimit(PLENTY), method=method).choice
+            for method in RefugeMethod
         )
-        assert ours.status is plain.status is Status.OPTIMAL
+        assert ours.status is plain.status is ProofStatus.OPTIMAL
         assert ours.objective == pytest.approx(plain.objective, rel=2e-6)
 
 
 @pytest.mark.parametrize("number", [1, 2, 6, 10, 16, 24])
 def test_or_library_instances_reach_their_published_optimum(real_data, number):
-    choice = solve(read_instance(real_data / "pmed", number), time_limit=PLENTY).choice
-    assert (choice.status, choice.objective) == (Status.OPTIMAL, read_optima(real_data / "pmed")[number])
+    choice = solve(read_instance(real_data / "pmed", number), time_limit=TimeLimit(PLENTY)).choice
+    assert (choice.status, choice.objective) == (ProofStatus.OPTIMAL, read_optima(real_data / "pmed")[number])
 
 
 def test_where_every_road_is_safe_people_take_the_nearest_site():
     problem = grid_town(5, 13, 0, rates=(0.0,))
-    trips = solve(problem, time_limit=PLENTY).trips
-    shortest = solve(replace(problem, minimize_distance=True), time_limit=PLENTY).choice.objective
+    trips = solve(problem, time_limit=TimeLimit(PLENTY)).trips
+    shortest = solve(replace(problem, minimize_distance=True), time_limit=TimeLimit(PLENTY)).choice.objective
     assert trips.people @ trips.length_meters == shortest
 
 
 def test_with_no_time_there_is_still_an_answer_and_a_true_bound():
     problem = grid_town(8, 6, 0)
-    hasty, best = (solve(problem, time_limit=seconds).choice for seconds in (0, PLENTY))
-    assert hasty.status is Status.FEASIBLE
+    hasty, best = (solve(problem, time_limit=TimeLimit(seconds)).choice for seconds in (0, PLENTY))
+    assert hasty.status is ProofStatus.FEASIBLE
     assert 0 < hasty.objective < best.objective <= hasty.bound
 
 
 def test_a_deadline_in_mid_search_returns_the_best_so_far_with_a_true_bound(monkeypatch):
-    problem, seen = grid_town(8, 6, 0, capacity=150), []
-    best = solve(problem, time_limit=PLENTY).choice
-    monkeypatch.setattr(Budget, "spent", property(lambda _: bool(seen)))
-    choice = solve(problem, time_limit=PLENTY, report=seen.append).choice
-    assert choice.status is Status.FEASIBLE
+    problem = grid_town(8, 6, 0, capacity=150)
+    seen = []
+    best = solve(problem, time_limit=TimeLimit(PLENTY)).choice
+    monkeypatch.setattr(TimeLimit, "expired", property(lambda _: bool(seen)))
+    choice = solve(problem, time_limit=TimeLimit(PLENTY), on_progress=seen.append).choice
+    assert choice.status is ProofStatus.FEASIBLE
     assert seen[0].objective - 1e-6 <= choice.objective <= best.objective + 1e-6 <= choice.bound
 
 
 def test_too_many_pairs_are_refused(monkeypatch):
     problem = grid_town(8, 6, 0)
-    solve(problem, time_limit=PLENTY)
+    solve(problem, time_limit=TimeLimit(PLENTY))
     monkeypatch.setattr(table, "MAX_PAIRS", 100)
     with pytest.raises(InputError, match="fewer sites"):
-        solve(problem, time_limit=PLENTY)
+        solve(problem, time_limit=TimeLimit(PLENTY))
 
 
 @pytest.mark.parametrize(
     ("change", "fault"),
     [
-        (lambda p: {"facility_count": 4}, "number of sites"),
-        (lambda p: {"existing": p.site_node == 2}, "dropped"),
-        (lambda p: {"population": p.population + 1}, "lost"),
-        (lambda p: {"capacity": np.ones(len(p.site_node))}, "overfull"),
-        (lambda p: {"two_way": ~p.two_way}, "broken"),
-        (lambda p: {"blockade": p.blockade / 2}, "passage rate"),
-        (lambda p: {"length_meters": p.length_meters + 1}, "length"),
-        (lambda p: {"max_route_meters": 100.0}, "too long"),
-        (lambda p: {"high_ground": p.site_node[:1]}, "downhill"),
+        (lambda problem: {"facility_count": 4}, "number of sites"),
+        (lambda problem: {"existing": problem.site_node == 2}, "dropped"),
+        (lambda problem: {"population": problem.population + 1}, "lost"),
+        (lambda problem: {"capacity": np.ones(len(problem.site_node))}, "overfull"),
+        (lambda problem: {"two_way": ~problem.two_way}, "broken"),
+        (lambda problem: {"blockade": problem.blockade / 2}, "passage rate"),
+        (lambda problem: {"length_meters": problem.length_meters + 1}, "length"),
+        (lambda problem: {"max_route_meters": 100.0}, "too long"),
+        (lambda problem: {"high_ground": problem.site_node[:1]}, "downhill"),
     ],
 )
 def test_a_plan_for_another_problem_is_withheld(change, fault):
     problem = grid_town(5, 3, 0)
     with pytest.raises(VerificationError, match=fault):
-        verify(replace(problem, **change(problem)), solve(problem, time_limit=PLENTY))
+        verify(replace(problem, **change(problem)), solve(problem, time_limit=TimeLimit(PLENTY)))

@@ -9,14 +9,14 @@ import numpy as np
 def arcs(problem):
     graph = nx.DiGraph()
     graph.add_nodes_from(range(len(problem.supply)))
-    for a, b, both, capacity in zip(
+    for start, end, both, capacity in zip(
         problem.tail.tolist(),
         problem.head.tolist(),
         problem.two_way,
         problem.link_capacity.tolist(),
         strict=True,
     ):
-        for tail, head in [(a, b), (b, a)][: 1 + both]:
+        for tail, head in [(start, end), (end, start)][: 1 + both]:
             graph.add_edge(
                 tail, head, capacity=capacity + graph.get_edge_data(tail, head, {}).get("capacity", 0)
             )
@@ -25,7 +25,8 @@ def arcs(problem):
 
 def left_over(problem, sinks):
     """The least supply that these sinks leave behind."""
-    roads, kind = arcs(problem), problem.cover_type
+    roads = arcs(problem)
+    kind = problem.cover_type
     supply = {node: amount for node, amount in enumerate(problem.supply.tolist()) if amount}
     room = {int(problem.sink_node[sink]): int(problem.sink_capacity[sink]) for sink in sinks}
 
@@ -33,7 +34,9 @@ def left_over(problem, sinks):
         graph = nx.DiGraph()
         graph.add_nodes_from(["in", "out"])
         for copy, sources in enumerate(groups):
-            graph.add_edges_from(((copy, a), (copy, b), data) for a, b, data in roads.edges(data=True))
+            graph.add_edges_from(
+                ((copy, start), (copy, end), data) for start, end, data in roads.edges(data=True)
+            )
             graph.add_edges_from(("in", (copy, node), {"capacity": supply[node]}) for node in sources)
             graph.add_edges_from(((copy, node), node) for node in room)
         graph.add_edges_from((node, "out", {"capacity": room[node]}) for node in room)
@@ -48,9 +51,10 @@ def left_over(problem, sinks):
         return undelivered(copies) if kind.additive else sum(undelivered([copy]) for copy in copies)
     options = {
         node: [
-            w
-            for w in room
-            if room[w] >= amount and (w == node or nx.maximum_flow_value(roads, node, w) >= amount)
+            sink_node
+            for sink_node in room
+            if room[sink_node] >= amount
+            and (sink_node == node or nx.maximum_flow_value(roads, node, sink_node) >= amount)
         ]
         for node, amount in supply.items()
     }
@@ -60,7 +64,8 @@ def left_over(problem, sinks):
     def pack(nodes, free):
         if not nodes:
             return 0
-        (node, *rest), least = nodes, np.inf
+        node, *rest = nodes
+        least = np.inf
         for sink in options[node]:
             if least and free[sink] >= supply[node]:
                 least = min(least, pack(rest, free | {sink: free[sink] - supply[node]}))
@@ -73,7 +78,9 @@ def least_cost(problem):
     """For a problem that has a cover."""
     candidates = range(len(problem.sink_node))
     subsets = [
-        list(s) for size in range(len(candidates) + 1) for s in itertools.combinations(candidates, size)
+        list(subset)
+        for size in range(len(candidates) + 1)
+        for subset in itertools.combinations(candidates, size)
     ]
     subsets.sort(key=lambda sinks: problem.sink_cost[sinks].sum())
     return next(problem.sink_cost[sinks].sum() for sinks in subsets if not left_over(problem, sinks))

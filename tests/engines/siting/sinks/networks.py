@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from muster.siting.sinks.problem import SinkProblem
+from muster.engines.siting.sinks.problem import SinkProblem
 
-U = 10_000
+SCALE = 10_000  # the paper's U
 
 
 def paper_network(cover_type, nodes, parts, density, seed):
@@ -25,20 +25,20 @@ def paper_network(cover_type, nodes, parts, density, seed):
 
     between = part[tail] != part[head]
     leaving = np.bincount(np.append(part[tail[between]], part[head[between]]), minlength=parts)
-    supply = random.integers(1, leaving[part] * U, endpoint=True)
+    supply = random.integers(1, leaving[part] * SCALE, endpoint=True)
     others = np.maximum(np.bincount(part)[part[tail]] - 1, 1)
-    widest = np.where(between, U - 1, 2 * (supply[tail] + supply[head]) / (density * others))
+    widest = np.where(between, SCALE - 1, 2 * (supply[tail] + supply[head]) / (density * others))
     return SinkProblem(
-        cover_type,
-        supply,
-        tail.astype(np.int32),
-        head.astype(np.int32),
-        np.ones(len(tail), np.bool_),
-        random.integers(1, np.maximum(widest, 1).astype(np.int64), endpoint=True),
-        np.zeros(len(tail)),
-        np.arange(nodes, dtype=np.int32),
-        supply + random.integers(1, leaving[part] * U, endpoint=True),
-        random.integers(1, U, nodes, endpoint=True).astype(np.float64),
+        cover_type=cover_type,
+        supply=supply,
+        tail=tail.astype(np.int32),
+        head=head.astype(np.int32),
+        two_way=np.ones(len(tail), np.bool_),
+        link_capacity=random.integers(1, np.maximum(widest, 1).astype(np.int64), endpoint=True),
+        length=np.zeros(len(tail)),
+        sink_node=np.arange(nodes, dtype=np.int32),
+        sink_capacity=supply + random.integers(1, leaving[part] * SCALE, endpoint=True),
+        sink_cost=random.integers(1, SCALE, nodes, endpoint=True).astype(np.float64),
     )
 
 
@@ -49,16 +49,16 @@ def small_network(cover_type, seed, *, directed, capacitated=True):
     links = int(random.integers(nodes, 3 * nodes))
     sinks = np.sort(random.choice(nodes, int(random.integers(2, min(nodes, 5) + 1)), replace=False))
     return SinkProblem(
-        cover_type,
-        random.integers(0, 8, nodes) * (random.random(nodes) < 0.85),
-        random.integers(0, nodes, links).astype(np.int32),
-        random.integers(0, nodes, links).astype(np.int32),
-        random.random(links) < (0.4 if directed else 1),
-        random.integers(0, 9, links),
-        np.zeros(links),
-        sinks.astype(np.int32),
-        random.integers(0, 18, len(sinks)) if capacitated else np.full(len(sinks), 1_000),
-        random.integers(0, 10, len(sinks)) / (1 + 3 * (seed % 2)),
+        cover_type=cover_type,
+        supply=random.integers(0, 8, nodes) * (random.random(nodes) < 0.85),
+        tail=random.integers(0, nodes, links).astype(np.int32),
+        head=random.integers(0, nodes, links).astype(np.int32),
+        two_way=random.random(links) < (0.4 if directed else 1),
+        link_capacity=random.integers(0, 9, links),
+        length=np.zeros(links),
+        sink_node=sinks.astype(np.int32),
+        sink_capacity=random.integers(0, 18, len(sinks)) if capacitated else np.full(len(sinks), 1_000),
+        sink_cost=random.integers(0, 10, len(sinks)) / (1 + 3 * (seed % 2)),
     )
 
 
@@ -76,16 +76,16 @@ def drawn(cover_type, supply, links, sinks):
         return np.array([ord(letter) - ord("A") for letter in letters], np.int32)
 
     return SinkProblem(
-        cover_type,
-        np.array([supply.get(chr(ord("A") + node), 0) for node in range(count)]),
-        numbers(link[0] for link in links),
-        numbers(link[2] for link in links),
-        np.array([link[1] == "-" for link in links], np.bool_),
-        values[:, 0].astype(np.int64),
-        values[:, 1].astype(np.float64),
-        numbers(sinks),
-        np.array([capacity for capacity, _ in sinks.values()], np.int64),
-        np.array([cost for _, cost in sinks.values()], np.float64),
+        cover_type=cover_type,
+        supply=np.array([supply.get(chr(ord("A") + node), 0) for node in range(count)]),
+        tail=numbers(link[0] for link in links),
+        head=numbers(link[2] for link in links),
+        two_way=np.array([link[1] == "-" for link in links], np.bool_),
+        link_capacity=values[:, 0].astype(np.int64),
+        length=values[:, 1].astype(np.float64),
+        sink_node=numbers(sinks),
+        sink_capacity=np.array([capacity for capacity, _ in sinks.values()], np.int64),
+        sink_cost=np.array([cost for _, cost in sinks.values()], np.float64),
     )
 
 

@@ -3,12 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from muster.errors import VerificationError
-from muster.siting.budget import Status
-from muster.siting.sinks.problem import CoverType
-from muster.siting.sinks.solve import solve
-from muster.siting.sinks.verify import verify
-from tests.siting.sinks.networks import drawn
+from muster.base.errors import VerificationError
+from muster.base.time_limit import TimeLimit
+from muster.engines.siting.search_status import ProofStatus
+from muster.engines.siting.sinks.problem import CoverType
+from muster.engines.siting.sinks.solve import solve
+from muster.engines.siting.sinks.verify import verify
+from tests.engines.siting.sinks.networks import drawn
 
 PROBLEM = drawn(
     CoverType.PLURAL_INDEPENDENT, {"A": 6, "B": 4}, {"A-B": 6, "C-B": 3, "B-D": 3}, {"C": (3, 1), "D": (3, 2)}
@@ -30,12 +31,15 @@ PROBLEM = drawn(
 )
 def test_a_cover_of_another_problem_is_withheld(change, fault):
     with pytest.raises(VerificationError, match=fault):
-        verify(replace(PROBLEM, **change), solve(PROBLEM, time_limit=600))
+        verify(replace(PROBLEM, **change), solve(PROBLEM, time_limit=TimeLimit(600)))
 
 
 def test_optimality_needs_a_bound():
     with pytest.raises(VerificationError, match="not proven"):
-        verify(PROBLEM, replace(solve(PROBLEM, time_limit=600), status=Status.OPTIMAL, lower_bound=2))
+        verify(
+            PROBLEM,
+            replace(solve(PROBLEM, time_limit=TimeLimit(600)), status=ProofStatus.OPTIMAL, lower_bound=2),
+        )
 
 
 @pytest.mark.parametrize(
@@ -43,6 +47,6 @@ def test_optimality_needs_a_bound():
 )
 def test_a_cut_that_proves_nothing_is_withheld(change, fault):
     problem = drawn(CoverType.SIMULTANEOUS, {"A": 6}, {"A-B": 4}, {"B": (9, 1)})
-    cover = solve(problem, time_limit=600)
+    cover = solve(problem, time_limit=TimeLimit(600))
     with pytest.raises(VerificationError, match=fault):
         verify(problem, replace(cover, shortfall=cover.shortfall._replace(**change)))

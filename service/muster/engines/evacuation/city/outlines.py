@@ -4,21 +4,21 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from muster.arrays import Longs
-from muster.partition.city.cells import Cells
-from muster.partition.problem import NONE
+from muster.base.arrays import Longs
+from muster.engines.evacuation.city.cells import CityCells
+from muster.engines.evacuation.problem import NONE
 
 _MARGIN_METERS = 120.0
 _DEGREE_PRECISION = 1e-6
 
 
-def outlines(cells: Cells, stop_cell: Longs) -> list[BaseGeometry]:
+def outlines(cells: CityCells, stop_cell: Longs) -> list[BaseGeometry]:
     """By cell, in (longitude, latitude): the ground nearest to its stops, and not far from them."""
     meters = cells.plane.to_meters(cells.stop_points).round(1)
     points, first = np.unique(meters, axis=0, return_index=True)
-    sites = shapely.MultiPoint(points)
-    frame = shapely.envelope(sites).buffer(2 * _MARGIN_METERS)
-    tiles = shapely.get_parts(shapely.voronoi_polygons(sites, extend_to=frame, ordered=True))
+    stops = shapely.MultiPoint(points)
+    frame = shapely.envelope(stops).buffer(2 * _MARGIN_METERS)
+    tiles = shapely.get_parts(shapely.voronoi_polygons(stops, extend_to=frame, ordered=True))
     tiles = shapely.make_valid(tiles) if len(tiles) else np.array([frame])
     drawn: list[BaseGeometry] = []
     for cell in range(int(stop_cell.max(initial=NONE)) + 1):

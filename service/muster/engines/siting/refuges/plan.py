@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from muster.arrays import Floats, Longs
-from muster.siting.budget import Status
+from muster.base.arrays import Floats, Longs
+from muster.engines.siting.search_status import ProofStatus
 
 
-class Trips(NamedTuple):
+class RefugeTrips(NamedTuple):
     """Who goes where, and by which route."""
 
     node: Longs
@@ -19,20 +19,20 @@ class Trips(NamedTuple):
     route_links: Longs
 
 
-class Choice(NamedTuple):
+class RefugeChoice(NamedTuple):
     """Some sites, and how good they are. The objective is people through, or person-metres."""
 
     sites: Longs
     objective: float
     bound: float
-    status: Status
+    status: ProofStatus
     unassigned_people: float
 
 
 @dataclass(frozen=True, eq=False)
 class RefugePlan:
-    choice: Choice
-    trips: Trips
+    choice: RefugeChoice
+    trips: RefugeTrips
     link_people: Floats
     unassigned: Floats  # by node
-    curve: tuple[Choice, ...]  # for 0, 1, 2... new sites as far as time allowed, and then `choice`
+    curve: tuple[RefugeChoice, ...]  # for 0, 1, 2... new sites as far as time allowed, and then `choice`

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from muster.arrays import Flags, Floats, Indices, Longs
-from muster.errors import InputError
+from muster.base.arrays import Flags, Floats, Indices, Longs
+from muster.base.errors import InputError
 
 # Lengths that differ by less than this are equal, whatever the order in which they were summed.
 SAME_METERS = 1e-9
@@ -40,7 +40,8 @@ class RefugeProblem:
     minimize_distance: bool = False
 
     def __post_init__(self) -> None:
-        least, most = max(int(self.existing.sum()), 1), len(self.site_node)
+        least = max(int(self.existing.sum()), 1)
+        most = len(self.site_node)
         if not most:
             raise InputError("list at least one site.", "sites")
         if not least <= self.facility_count <= most:

@@ -2,29 +2,30 @@
 
 import enum
 import math
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
-from muster.arrays import Flags, Floats, Longs
-from muster.siting.budget import Budget, Progress, Status
-from muster.siting.programme import refuse_if_large
-from muster.siting.refuges.allocation import allocate
-from muster.siting.refuges.formulation import solve_programme
-from muster.siting.refuges.interchange import interchange
-from muster.siting.refuges.plan import Choice, RefugePlan, Trips
-from muster.siting.refuges.problem import RefugeProblem
-from muster.siting.refuges.routes import Routes
-from muster.siting.refuges.search import Search
-from muster.siting.refuges.table import Costs, Table, build_table, rank
-from muster.siting.refuges.verify import verify
+from muster.base.arrays import Flags, Floats, Longs
+from muster.base.time_limit import TimeLimit
+from muster.engines.siting.compilation import paused_during
+from muster.engines.siting.highs import refuse_if_large
+from muster.engines.siting.refuges.allocation import allocate
+from muster.engines.siting.refuges.formulation import solve_programme
+from muster.engines.siting.refuges.interchange import interchange
+from muster.engines.siting.refuges.plan import RefugeChoice, RefugePlan, RefugeTrips
+from muster.engines.siting.refuges.problem import RefugeProblem
+from muster.engines.siting.refuges.routes import PassageRoutes
+from muster.engines.siting.refuges.search import SiteSearch
+from muster.engines.siting.refuges.table import CostTable, PairCosts, build_table, rank_pairs
+from muster.engines.siting.refuges.verify import verify
+from muster.engines.siting.search_status import OnProgress, ProofStatus, SearchProgress
 
 # Fewer people than this, as a share of their node's, are what rounding leaves behind.
-_DUST = 1e-12
+_ROUNDING_SHARE = 1e-12
 
 
-class Method(enum.Enum):
+class RefugeMethod(enum.Enum):
     ANYTIME = enum.auto()
     INTEGER_PROGRAMME = enum.auto()
 
@@ -32,14 +33,31 @@ class Method(enum.Enum):
 def solve(
     problem: RefugeProblem,
     *,
-    time_limit: float,
-    method: Method = Method.ANYTIME,
+    time_limit: TimeLimit,
     seed: int = 0,
+    method: RefugeMethod = RefugeMethod.ANYTIME,
     gain_curve: bool = False,
-    report: Callable[[Progress], None] | None = None,
+    on_progress: OnProgress | None = None,
 ) -> RefugePlan:
-    warm_up()
-    plan = _solve(problem, method, Budget.of(time_limit, report), seed, gain_curve)
+    """Choose the sites, and send people to them.
+
+    Args:
+        problem: The roads, people and sites.
+        time_limit: When to stop with the best plan so far. Compiling kernels does not count against it.
+        seed: For the search's random choices.
+        method: How to search.
+        gain_curve: Whether to solve for each smaller number of new sites too.
+        on_progress: Is given each better choice or bound.
+    """
+    time_limit = paused_during(time_limit, warm_up)
+    plan = _solve(
+        problem,
+        time_limit=time_limit,
+        seed=seed,
+        method=method,
+        gain_curve=gain_curve,
+        on_progress=on_progress,
+    )
     verify(problem, plan)
     return plan
 
@@ -47,108 +65,181 @@ def solve(
 @cache
 def warm_up() -> None:
     """Compile or load the kernels, so that no time limit pays for them."""
-    two, nodes = np.ones(2), np.arange(2, dtype=np.int32)
-    problem = RefugeProblem(two, nodes, 1 - nodes, two > 0, two, two / 2, nodes, two < 0, two, 1, nodes[:0])
-    _solve(problem, Method.ANYTIME, Budget.of(3600), 0, gain_curve=False)
+    nodes = np.arange(2, dtype=np.int32)
+    problem = RefugeProblem(
+        population=np.ones(2),
+        tail=nodes,
+        head=1 - nodes,
+        two_way=np.ones(2, np.bool_),
+        length_meters=np.ones(2),
+        blockade=np.full(2, 0.5),
+        site_node=nodes,
+        existing=np.zeros(2, np.bool_),
+        capacity=np.ones(2),
+        facility_count=1,
+        high_ground=np.empty(0, np.int32),
+    )
+    _solve(
+        problem,
+        time_limit=TimeLimit(3600),
+        seed=0,
+        method=RefugeMethod.ANYTIME,
+        gain_curve=False,
+        on_progress=None,
+    )
 
 
-def _solve(problem: RefugeProblem, method: Method, budget: Budget, seed: int, gain_curve: bool) -> RefugePlan:
-    routes = Routes(problem)
-    costs = build_table(problem, routes, budget.share(0.6))
-    if method is Method.INTEGER_PROGRAMME:
+def _solve(
+    problem: RefugeProblem,
+    *,
+    time_limit: TimeLimit,
+    seed: int,
+    method: RefugeMethod,
+    gain_curve: bool,
+    on_progress: OnProgress | None,
+) -> RefugePlan:
+    routes = PassageRoutes(problem)
+    costs = build_table(problem, routes, time_limit.share(0.6))
+    if method is RefugeMethod.INTEGER_PROGRAMME:
         refuse_if_large(len(costs.table.site))
-    budget = budget.share(0.9)  # the rest is for tracing and checking routes
-    fixed, new = np.append(problem.existing, True), problem.facility_count - int(problem.existing.sum())
+    time_limit = time_limit.share(0.9)  # the rest is for tracing and checking routes
+    fixed = np.append(problem.existing, True)  # the last site stands for going nowhere
+    fixed_count = int(fixed.sum())
+    new_count = problem.facility_count - int(problem.existing.sum())
 
-    def choose(extra: int, start: Flags, budget: Budget) -> Search:
-        def report(search: Search) -> None:
-            budget.report(_progress(problem, costs, search))
+    def choose(added: int, start: Flags, limit: TimeLimit, listener: OnProgress | None = None) -> SiteSearch:
+        def report(search: SiteSearch) -> None:
+            if listener:
+                listener(_progress(problem, costs, search))
 
-        count = int(fixed.sum()) + extra
-        search = Search(costs.table, fixed, count, seed, report)
-        if method is Method.ANYTIME or not extra or not len(problem.inhabited):
-            search.run(start, budget)
+        count = fixed_count + added
+        search = SiteSearch(costs.table, fixed=fixed, count=count, seed=seed, on_improvement=report)
+        if method is RefugeMethod.ANYTIME or not added or not len(problem.inhabited):
+            search.run(start, limit)
             return search
-        chosen, bound = solve_programme(costs.table, fixed, count, problem.population.sum(), None, budget)
-        search.offer(interchange(costs.table, start, fixed, count, budget) if chosen is None else chosen)
-        search.bound = max(search.bound, bound if bound < math.inf else -math.inf)
+        chosen, bound = solve_programme(
+            costs.table, opened=fixed, count=count, typical_cost=problem.population.sum(), time_limit=limit
+        )
+        if chosen is None:
+            chosen = interchange(costs.table, start, fixed=fixed, count=count, time_limit=limit)
+        search.offer(chosen)
+        if bound < math.inf:
+            search.bound = max(search.bound, bound)
         return search
 
-    best, curve = choose(new, fixed, budget.share(0.5 if gain_curve else 1.0)), []
-    start, search = fixed, best
-    for extra in range(new if gain_curve else 0):
+    best = choose(new_count, fixed, time_limit.share(0.5 if gain_curve else 1.0), on_progress)
+    curve = []
+    start = fixed
+    search = best
+    for added in range(new_count if gain_curve else 0):
         # A point cannot be interrupted before it has some answer, so none starts without time for that.
-        if extra and budget.seconds_left <= 3 * search.first_seconds:
+        if added and time_limit.seconds_left <= 3 * search.first_choice_seconds:
             break
-        search = choose(extra, start, budget.share(1 / (new - extra)).reporting())
-        curve.append(_choice(problem, costs, search, costs.table, _without_dust(costs.table, search.people)))
+        search = choose(added, start, time_limit.share(1 / (new_count - added)))
+        people = _without_rounding_errors(costs.table, search.people)
+        curve.append(_choice(problem, costs, search, costs.table, people))
         start = search.chosen
     if curve and search.cost < best.cost:  # so that one more site is never worse
-        best.offer(interchange(costs.table, start, start, int(fixed.sum()) + new, budget))
+        best.offer(
+            interchange(costs.table, start, fixed=start, count=fixed_count + new_count, time_limit=time_limit)
+        )
 
     table, people = _assign(costs, best.chosen)
     choice = _choice(problem, costs, best, table, people)
-    nodes, placed = problem.inhabited[table.rows()], table.site < len(problem.site_node)
+    nodes = problem.inhabited[table.rows()]
+    placed = table.site < len(problem.site_node)
     going = placed & (people > 0)
     trips = _trips(problem, routes, nodes[going], table.site[going].astype(np.int64), people[going])
     on_links = np.repeat(trips.people, np.diff(trips.route_start))
     return RefugePlan(
-        choice,
-        trips,
-        np.bincount(trips.route_links, on_links, len(problem.tail)).astype(np.float64),
-        np.bincount(nodes[~placed], people[~placed], len(problem.population)).astype(np.float64),
-        (*curve, choice) if gain_curve else (),
+        choice=choice,
+        trips=trips,
+        link_people=np.bincount(trips.route_links, on_links, len(problem.tail)).astype(np.float64),
+        unassigned=np.bincount(nodes[~placed], people[~placed], len(problem.population)).astype(np.float64),
+        curve=(*curve, choice) if gain_curve else (),
     )
 
 
-def _assign(costs: Costs, chosen: Flags) -> tuple[Table, Floats]:
+def _assign(costs: PairCosts, chosen: Flags) -> tuple[CostTable, Floats]:
     """The pairs of the chosen sites, and the people on each. Among equal passage rates, nearer wins."""
     pairs = np.flatnonzero(chosen[costs.table.site])
-    table, meters = costs.table.keeping(chosen[costs.table.site]), costs.meters[pairs]
+    table = costs.table.keeping(chosen[costs.table.site])
+    meters = costs.meters[pairs]
     nudged = np.where(table.cost < 0, table.cost * (1 - 1e-10 * meters / meters.max(initial=1)), table.cost)
-    order = rank(table.start, table.rows(), nudged)
+    order = rank_pairs(table.start, table.rows(), nudged)
     table = table._replace(site=table.site[order], cost=table.cost[order])
-    return table, _without_dust(table, allocate(table._replace(cost=nudged[order]), chosen).people)
+    allocation = allocate(table._replace(cost=nudged[order]), chosen)
+    return table, _without_rounding_errors(table, allocation.people)
 
 
-def _without_dust(table: Table, people: Floats) -> Floats:
+def _without_rounding_errors(table: CostTable, people: Floats) -> Floats:
     used = np.flatnonzero(people)
     rows = np.searchsorted(table.start, used, "right") - 1
-    people[used[people[used] <= _DUST * table.people[rows]]] = 0.0
+    people[used[people[used] <= _ROUNDING_SHARE * table.people[rows]]] = 0.0
     return people
 
 
-def _choice(problem: RefugeProblem, costs: Costs, search: Search, table: Table, people: Floats) -> Choice:
+def _choice(
+    problem: RefugeProblem, costs: PairCosts, search: SiteSearch, table: CostTable, people: Floats
+) -> RefugeChoice:
     placed = table.site < len(problem.site_node)
-    objective, unassigned = abs(float(people[placed] @ table.cost[placed])), float(people[~placed].sum())
-    _, bound, sites = _progress(problem, costs, search)
+    objective = abs(float(people[placed] @ table.cost[placed]))
+    unassigned = float(people[~placed].sum())
+    progress = _progress(problem, costs, search)
     if problem.minimize_distance and unassigned:
         hopeless = costs.complete and search.bound > costs.meters.max() * problem.population.sum()
-        return Choice(sites, objective, 0.0, Status.INFEASIBLE if hopeless else Status.UNKNOWN, unassigned)
-    if search.proven and costs.complete:
-        return Choice(sites, objective, objective, Status.OPTIMAL, unassigned)
-    bound = min(bound, objective) if problem.minimize_distance else max(bound, objective)
-    return Choice(sites, objective, bound, Status.FEASIBLE, unassigned)
+        status = ProofStatus.INFEASIBLE if hopeless else ProofStatus.UNKNOWN
+        bound = 0.0
+    elif search.proven and costs.complete:
+        status = ProofStatus.OPTIMAL
+        bound = objective
+    else:
+        status = ProofStatus.FEASIBLE
+        bound = (
+            min(progress.bound, objective) if problem.minimize_distance else max(progress.bound, objective)
+        )
+    return RefugeChoice(
+        sites=progress.sites, objective=objective, bound=bound, status=status, unassigned_people=unassigned
+    )
 
 
-def _progress(problem: RefugeProblem, costs: Costs, search: Search) -> Progress:
-    bound, sites = search.bound if costs.complete else -math.inf, np.flatnonzero(search.chosen[:-1])
+def _progress(problem: RefugeProblem, costs: PairCosts, search: SiteSearch) -> SearchProgress:
+    """The search's cost and bound in the problem's own terms: people through, or person-metres."""
+    bound = search.bound if costs.complete else -math.inf
+    sites = np.flatnonzero(search.chosen[:-1])
     if not problem.minimize_distance:
-        return Progress(abs(search.cost), min(-bound, float(problem.population.sum())), sites)
+        return SearchProgress(abs(search.cost), min(-bound, float(problem.population.sum())), sites)
     everyone_placed = search.cost <= costs.meters.max(initial=0) * problem.population.sum()
-    return Progress(search.cost, max(bound, 0.0), sites) if everyone_placed else Progress(0.0, 0.0, sites)
+    if not everyone_placed:
+        return SearchProgress(0.0, 0.0, sites)
+    return SearchProgress(search.cost, max(bound, 0.0), sites)
 
 
-def _trips(problem: RefugeProblem, routes: Routes, node: Longs, site: Longs, people: Floats) -> Trips:
+def _trips(
+    problem: RefugeProblem, routes: PassageRoutes, node: Longs, site: Longs, people: Floats
+) -> RefugeTrips:
     order = np.argsort(site, kind="stable")
-    node, site, people = node[order], site[order], people[order]
+    node = node[order]
+    site = site[order]
+    people = people[order]
+    # The first entry makes the running total of the counts start at 0.
     traced = [(np.zeros(1, np.int64), np.empty(0, np.int64))]
-    for each in np.unique(site).tolist():
+    for destination in np.unique(site).tolist():
         wanted = np.zeros(len(problem.population), np.bool_)
-        wanted[node[site == each]] = True
-        traced.append(routes.to_site(each, wanted, routes.no_ceiling).routes(node[site == each]))
+        wanted[node[site == destination]] = True
+        traced.append(
+            routes.to_site(destination, wanted, routes.no_ceiling).routes(node[site == destination])
+        )
     counts, links = map(np.concatenate, zip(*traced, strict=True))
     trip = np.repeat(np.arange(len(node)), counts[1:])
     rate = np.exp(np.bincount(trip, np.log1p(-problem.blockade[links]), len(node)))
     meters = np.bincount(trip, problem.length_meters[links], len(node)).astype(np.float64)
-    return Trips(node, site, people, rate, meters, np.cumsum(counts), links)
+    return RefugeTrips(
+        node=node,
+        site=site,
+        people=people,
+        passage_rate=rate,
+        length_meters=meters,
+        route_start=np.cumsum(counts),
+        route_links=links,
+    )

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from muster.arrays import Longs
-from muster.siting.budget import Status
+from muster.base.arrays import Longs
+from muster.engines.siting.search_status import ProofStatus
 
 EVERY_SOURCE = -1
 
 
-class Flow(NamedTuple):
+class SinkFlow(NamedTuple):
     source: int  # a node, or EVERY_SOURCE in a simultaneous cover
     links: Longs
     amounts: Longs  # negative against the link's direction
@@ -17,7 +17,7 @@ class Flow(NamedTuple):
     delivered: Longs
 
 
-class Shortfall(NamedTuple):
+class CoverShortfall(NamedTuple):
     """Why no cover exists, even with every sink open."""
 
     left_over: int
@@ -28,9 +28,9 @@ class Shortfall(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Cover:
-    status: Status
+    status: ProofStatus
     sinks: Longs  # candidates; none unless the status is OPTIMAL or FEASIBLE
     cost: float = 0.0
     lower_bound: float = 0.0
-    flows: tuple[Flow, ...] = ()
-    shortfall: Shortfall | None = None
+    flows: tuple[SinkFlow, ...] = ()
+    shortfall: CoverShortfall | None = None

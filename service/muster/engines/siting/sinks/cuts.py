@@ -4,21 +4,22 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from muster.arrays import Flags, Floats, Longs
-from muster.siting.budget import Budget
-from muster.siting.programme import Programme
+from muster.base.arrays import Flags, Floats, Longs
+from muster.base.programme import Programme
+from muster.base.time_limit import TimeLimit
+from muster.engines.siting.highs import solve_with_highs
 
 # Smaller coefficients are raised to this, which keeps a row valid. The solver would drop them.
 _LEAST_SHARE = 1e-7
 
 
 class Cut(NamedTuple):
-    worth: Longs  # by candidate
-    need: int
+    worth: Longs  # by candidate: the most that opening it takes from behind the cut
+    need: int  # the supply that the cut's links cannot carry out
 
 
-class Oracle(Protocol):
-    def violated(self, chosen: Flags, budget: Budget) -> list[Cut]:
+class CoverChecker(Protocol):
+    def violated_cuts(self, chosen: Flags, time_limit: TimeLimit) -> list[Cut]:
         """Some cuts that the chosen sinks fail. None at all means that they are a cover."""
 
 
@@ -26,7 +27,9 @@ class CutPool:
     """The cuts met so far. Every cover satisfies them, so their cheapest solution is a lower bound."""
 
     def __init__(self, cost: Floats) -> None:
-        self.cost, self.count = cost, 0
+        self.cost = cost
+        self.count = 0
+        # The cuts' worths, laid out both ways for speed. The arrays double when they are full.
         self.by_cut: Longs = np.zeros((64, len(cost)), np.int64)
         self.by_sink: Longs = np.zeros((len(cost), 64), np.int64)
         self.need: Longs = np.zeros(64, np.int64)
@@ -52,19 +55,21 @@ class CutPool:
             bound = max(bound, float(taken @ self.cost[useful]))
         return bound
 
-    def linear_bound(self, budget: Budget, typical: float) -> float:
+    def linear_bound(self, time_limit: TimeLimit, typical_cost: float) -> float:
         """All cuts together, if sinks could be opened in part. An integer solve that is cut short may give none."""
         programme = self.programme()
         programme.integer[:] = False
-        return programme.solve(budget, typical=typical).bound
+        return solve_with_highs(programme, time_limit, typical_cost=typical_cost).bound
 
     def constrain(self, programme: Programme) -> None:
         """Add the cuts to a programme whose first variables are the candidates' binaries."""
         cut, sink = np.nonzero(self.by_cut[: self.count])
         shares = np.maximum(self.by_cut[cut, sink] / self.need[cut], _LEAST_SHARE)
-        programme.add(programme.rows(self.count, lower=1)[cut], sink, shares)
+        passed = programme.rows(self.count, lower=1)
+        programme.add(passed[cut], sink, shares)
 
     def programme(self) -> Programme:
+        """The cheapest choice of candidates that passes every cut, as an integer programme."""
         programme = Programme()
         programme.variables(len(self.cost), upper=1, cost=self.cost, integer=True)
         self.constrain(programme)

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from muster.siting.sinks.cover import Cover
-from muster.siting.sinks.problem import SinkProblem
+from muster.engines.siting.sinks.cover import Cover
+from muster.engines.siting.sinks.problem import SinkProblem
 
 
 def doubled(problem: SinkProblem) -> SinkProblem:
+    """The same problem with no limits on sinks. The copies and their links come after the originals."""
     count = len(problem.sink_node)
     copies = np.arange(count, dtype=np.int32) + len(problem.supply)
     return replace(
@@ -26,7 +27,8 @@ def doubled(problem: SinkProblem) -> SinkProblem:
 
 def undoubled(problem: SinkProblem, cover: Cover) -> Cover:
     """A cover of the doubled problem, in the terms of the original."""
-    count, shortfall = len(problem.tail), cover.shortfall
+    count = len(problem.tail)
+    shortfall = cover.shortfall
     flows = tuple(
         flow._replace(links=flow.links[flow.links < count], amounts=flow.amounts[flow.links < count])
         for flow in cover.flows

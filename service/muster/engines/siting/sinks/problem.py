@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from muster.arrays import Flags, Floats, Indices, Longs
-from muster.errors import InputError
+from muster.base.arrays import Flags, Floats, Indices, Longs
+from muster.base.errors import InputError
 
 # Sums of this many units are still exact in the doubles that linear solvers and answers use.
 MAX_UNITS = 10**15
@@ -26,10 +26,12 @@ class CoverType(enum.Enum):
 
     @property
     def single(self) -> bool:
+        """Whether each source must send its whole supply to one sink."""
         return self.value.startswith("1")
 
     @property
     def additive(self) -> bool:
+        """Whether the sources share each sink's capacity."""
         return self.value.endswith("sum")
 
 
@@ -78,12 +80,19 @@ class SinkProblem:
         return bool(self.two_way.all())
 
     def cost(self, chosen: Flags) -> float:
+        """What the chosen sinks cost together."""
         return float(self.sink_cost[chosen].sum())
 
     def room_by_node(self, chosen: Flags) -> Longs:
+        """What the chosen sinks can take, at each node."""
         room = np.zeros(len(self.supply), np.int64)
         room[self.sink_node] = self.room * chosen
         return room
 
     def every_sink(self) -> Flags:
+        """The choice of all candidates."""
         return np.ones(len(self.sink_node), np.bool_)
+
+    def no_sink(self) -> Flags:
+        """The choice of no candidate."""
+        return np.zeros(len(self.sink_node), np.bool_)

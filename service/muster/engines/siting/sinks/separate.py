@@ -6,90 +6,115 @@ network, and a source's sparse flow is loaded onto it only while that source is 
 
 import numpy as np
 
-from muster.arrays import Flags, Longs
-from muster.siting.budget import Budget
-from muster.siting.sinks.cover import Flow, Shortfall
-from muster.siting.sinks.cuts import Cut
-from muster.siting.sinks.flow import Residual
-from muster.siting.sinks.problem import SinkProblem
+from muster.base.arrays import Flags, Longs
+from muster.base.time_limit import TimeLimit
+from muster.engines.siting.sinks.cover import CoverShortfall, SinkFlow
+from muster.engines.siting.sinks.cuts import Cut
+from muster.engines.siting.sinks.flow import ResidualNetwork
+from muster.engines.siting.sinks.problem import SinkProblem
 
 _CUTS_AT_ONCE = 32
-_NOTHING = np.empty(0, np.int64)
+_EMPTY = np.empty(0, np.int64)
 
 
-class SeparateDrain:
+class SeparateFlows:
     """Sources are numbered by their place in `problem.sources`. Their flows are kept between calls."""
 
     def __init__(self, problem: SinkProblem) -> None:
-        self._problem, self._network = problem, Residual(problem)
-        self._shared = problem.cover_type.additive
+        self._problem = problem
+        self._network = ResidualNetwork(problem)
+        self._sinks_shared = problem.cover_type.additive
         self._supply = problem.supply[problem.sources]
         self._left = self._supply.copy()
-        self._flow = [(_NOTHING, _NOTHING)] * len(self._left)
+        self._flow = [(_EMPTY, _EMPTY)] * len(self._left)
         self._delivered = np.zeros((len(self._left), len(problem.sink_node)), np.int64)
         self._room = np.zeros(len(problem.sink_node), np.int64)
 
-    def left_over(self, chosen: Flags, budget: Budget) -> int:
-        self._drain(chosen, budget, len(self._left))
+    def left_over(self, chosen: Flags, time_limit: TimeLimit) -> int:
+        """The supply that the chosen sinks cannot take."""
+        self._route_all(chosen, time_limit, max_groups=len(self._left))
         return int(self._left.sum())
 
-    def violated(self, chosen: Flags, budget: Budget) -> list[Cut]:
-        groups = self._drain(chosen, budget, _CUTS_AT_ONCE)
+    def violated_cuts(self, chosen: Flags, time_limit: TimeLimit) -> list[Cut]:
+        """Some cuts that the chosen sinks fail. None at all means that they are a cover."""
+        groups = self._route_all(chosen, time_limit, max_groups=_CUTS_AT_ONCE)
         # A later group may lean on sinks that an earlier one filled. Then only the two together fail.
         cuts: list[Cut] = []
-        every: dict[int, Flags] = {}
+        all_blocked: dict[int, Flags] = {}
         for blocked in groups:
             cut = self._cut(blocked)
-            every |= {source: inside | every.get(source, inside) for source, inside in blocked.items()}
+            for source, inside in blocked.items():
+                all_blocked[source] = inside | all_blocked.get(source, inside)
             if cut.worth[chosen].sum() < cut.need:
                 cuts.append(cut)
-        if self._shared and len(cuts) < len(groups):
-            cuts.append(self._cut(every))
+        if self._sinks_shared and len(cuts) < len(groups):
+            cuts.append(self._cut(all_blocked))
         return cuts
 
-    def shortfall(self, budget: Budget) -> Shortfall | None:
+    def shortfall(self, time_limit: TimeLimit) -> CoverShortfall | None:
+        """Why even every sink together is no cover, or None if it is one."""
         problem = self._problem
-        groups = self._drain(problem.every_sink(), budget, len(self._left))
+        groups = self._route_all(problem.every_sink(), time_limit, max_groups=len(self._left))
         if not groups:
             return None
-        sources, links, sinks = set(), np.zeros(len(problem.tail), np.bool_), ~problem.every_sink()
-        for source, inside in (item for blocked in groups for item in blocked.items()):
-            sources.add(problem.sources[source])
-            links |= self._network.links_out(inside)
-            sinks |= inside[problem.sink_node]
-        return Shortfall(
-            int(self._left.sum()), np.array(sorted(sources)), *map(np.flatnonzero, (links, sinks))
+        sources = set()
+        links = np.zeros(len(problem.tail), np.bool_)
+        sinks = problem.no_sink()
+        for blocked in groups:
+            for source, inside in blocked.items():
+                sources.add(problem.sources[source])
+                links |= self._network.links_out(inside)
+                sinks |= inside[problem.sink_node]
+        return CoverShortfall(
+            left_over=int(self._left.sum()),
+            sources=np.array(sorted(sources)),
+            links=np.flatnonzero(links),
+            sinks=np.flatnonzero(sinks),
         )
 
-    def flows(self, chosen: Flags) -> tuple[Flow, ...]:
-        self._drain(chosen, Budget(np.inf), 1)
-        return tuple(
-            Flow(int(node), *flow, np.flatnonzero(delivered), delivered[delivered > 0])
-            for node, flow, delivered in zip(self._problem.sources, self._flow, self._delivered, strict=True)
-        )
+    def flows(self, chosen: Flags) -> tuple[SinkFlow, ...]:
+        """Each source's flow into a cover."""
+        self._route_all(chosen, TimeLimit(np.inf), max_groups=1)
+        flows = []
+        for source, node in enumerate(self._problem.sources.tolist()):
+            links, amounts = self._flow[source]
+            sinks = np.flatnonzero(self._delivered[source])
+            flows.append(
+                SinkFlow(
+                    source=node,
+                    links=links,
+                    amounts=amounts,
+                    sinks=sinks,
+                    delivered=self._delivered[source, sinks],
+                )
+            )
+        return tuple(flows)
 
-    def _drain(self, chosen: Flags, budget: Budget, most: int) -> list[dict[int, Flags]]:
+    def _route_all(self, chosen: Flags, time_limit: TimeLimit, max_groups: int) -> list[dict[int, Flags]]:
         """Route all that fits. Returns groups of blocked sources, each with the nodes that it reaches."""
         for source in np.flatnonzero(self._delivered[:, ~chosen].any(axis=1)).tolist():
-            self._flow[source], self._left[source] = (_NOTHING, _NOTHING), self._supply[source]
+            self._flow[source] = (_EMPTY, _EMPTY)
+            self._left[source] = self._supply[source]
             self._delivered[source] = 0
-        self._room = self._problem.room * chosen - (self._delivered.sum(axis=0) if self._shared else 0)
+        self._room = self._problem.room * chosen
+        if self._sinks_shared:
+            self._room -= self._delivered.sum(axis=0)
         groups: list[dict[int, Flags]] = []
-        full = ~self._problem.every_sink()
+        full = self._problem.no_sink()
         waiting = np.flatnonzero(self._left)
         # Sources at an open sink go first, since they need no links at all.
         at_sink = self._problem.room_by_node(chosen)[self._problem.sources[waiting]] > 0
         for source in waiting[np.argsort(~at_sink, kind="stable")].tolist():
             while True:
-                budget.check()
+                time_limit.check()
                 inside = self._send(source)
                 if inside is None:
                     break
                 blocked = {source: inside}
-                if not self._shared or not self._make_room(blocked, full, budget):
+                if not self._sinks_shared or not self._make_room(blocked, full, time_limit):
                     groups.append(blocked)
                     break
-            if len(groups) >= most:
+            if len(groups) >= max_groups:
                 break
         return groups
 
@@ -98,12 +123,12 @@ class SeparateDrain:
         node = self._problem.sources[source : source + 1]
         excess = np.zeros(len(self._problem.supply), np.int64)
         excess[node] = self._left[source]
-        self._left[source] = self._push(source, excess, ~self._problem.every_sink())
+        self._left[source] = self._push(source, excess, self._problem.no_sink())
         inside = self._network.reach(node) if self._left[source] else None
         self._flow[source] = self._network.unload()
         return inside
 
-    def _make_room(self, blocked: dict[int, Flags], full: Flags, budget: Budget) -> bool:
+    def _make_room(self, blocked: dict[int, Flags], full: Flags, time_limit: TimeLimit) -> bool:
         """Have other sources vacate the sinks that a blocked one reaches, or the sinks that they reach.
 
         This is a breadth-first search over the copies. A source may be met again at another of its sinks.
@@ -111,13 +136,15 @@ class SeparateDrain:
         searches stop there.
         """
         ((first, inside),) = blocked.items()
-        nodes, wanted = self._problem.sink_node, self._left[first]
+        nodes = self._problem.sink_node
+        wanted = self._left[first]
         seen = layer = inside[nodes] & ~full
         while layer.any():
-            reached, freed = seen.copy(), 0
+            reached = seen.copy()
+            freed = 0
             held = self._delivered[:, layer].sum(axis=1)
             for source in np.argsort(-held, kind="stable")[: np.count_nonzero(held)].tolist():
-                budget.check()
+                time_limit.check()
                 excess = np.zeros(len(inside), np.int64)
                 excess[nodes] = self._delivered[source] * layer
                 seeds = np.flatnonzero(excess)
@@ -134,26 +161,29 @@ class SeparateDrain:
                     break
             if freed:
                 return True
-            layer, seen = reached & ~seen & ~full, reached
+            layer = reached & ~seen & ~full
+            seen = reached
         full |= seen
         return False
 
     def _push(self, source: int, excess: Longs, barred: Flags) -> int:
         """Push within the source's copy, and leave its flow loaded."""
         nodes = self._problem.sink_node
-        before = (self._room if self._shared else self._room - self._delivered[source]) * ~barred
+        own_room = self._room if self._sinks_shared else self._room - self._delivered[source]
+        before = own_room * ~barred
         room = np.zeros(len(excess), np.int64)
         room[nodes] = before
         self._network.load(*self._flow[source])
         left = self._network.push(excess, room)
         self._delivered[source] += before - room[nodes]
-        if self._shared:
+        if self._sinks_shared:
             self._room -= before - room[nodes]
         return left
 
     def _cut(self, blocked: dict[int, Flags]) -> Cut:
         problem = self._problem
-        worth, need = np.zeros(len(problem.sink_node), np.int64), 0
+        worth = np.zeros(len(problem.sink_node), np.int64)
+        need = 0
         for source, inside in blocked.items():
             supply = np.zeros(len(inside), np.int64)
             supply[problem.sources[source]] = self._supply[source]

@@ -1,32 +1,33 @@
 """Sink location by any method, checked before it is returned."""
 
 import enum
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from muster.arrays import Flags, Longs
-from muster.errors import InputError
-from muster.siting.budget import Budget, OutOfTimeError, Progress, Status
-from muster.siting.programme import refuse_if_large
-from muster.siting.sinks import paper, trips
-from muster.siting.sinks.anytime import CutSearch, Incumbent
-from muster.siting.sinks.cover import Cover, Flow, Shortfall
-from muster.siting.sinks.cuts import CutPool
-from muster.siting.sinks.doubling import doubled, undoubled
-from muster.siting.sinks.formulation import flow_programme, variable_count
-from muster.siting.sinks.joint import JointDrain
-from muster.siting.sinks.packing import Bins, improve, repack
-from muster.siting.sinks.problem import CoverType, SinkProblem
-from muster.siting.sinks.reach import Reach
-from muster.siting.sinks.separate import SeparateDrain
-from muster.siting.sinks.single_additive import Packer
-from muster.siting.sinks.verify import verify
+from muster.base.arrays import Flags, Longs
+from muster.base.errors import InputError
+from muster.base.time_limit import OutOfTimeError, TimeLimit
+from muster.engines.siting.compilation import paused_during
+from muster.engines.siting.highs import refuse_if_large, solve_with_highs
+from muster.engines.siting.search_status import OnProgress, ProofStatus
+from muster.engines.siting.sinks import paper, trips
+from muster.engines.siting.sinks.anytime import BestCover, CutSearch
+from muster.engines.siting.sinks.cover import Cover, CoverShortfall, SinkFlow
+from muster.engines.siting.sinks.cuts import CutPool
+from muster.engines.siting.sinks.doubling import doubled, undoubled
+from muster.engines.siting.sinks.formulation import flow_programme, variable_count
+from muster.engines.siting.sinks.packing import Bins, improve, repack
+from muster.engines.siting.sinks.problem import CoverType, SinkProblem
+from muster.engines.siting.sinks.reach import SinkReach
+from muster.engines.siting.sinks.separate import SeparateFlows
+from muster.engines.siting.sinks.simultaneous import SimultaneousFlow
+from muster.engines.siting.sinks.single_additive import PackingSearch
+from muster.engines.siting.sinks.verify import verify
 
 
-class Method(enum.Enum):
+class SinkMethod(enum.Enum):
     ANYTIME = enum.auto()
     DEFICIENT_SETS = enum.auto()
     DROP = enum.auto()
@@ -37,11 +38,11 @@ class Method(enum.Enum):
 
 
 PAPER_METHODS = {
-    Method.DEFICIENT_SETS: CoverType.SINGLE_INDEPENDENT,
-    Method.DROP: CoverType.PLURAL_INDEPENDENT,
-    Method.GREEDY: CoverType.SIMULTANEOUS,
-    Method.BEST_FIT: CoverType.SINGLE_ADDITIVE,
-    Method.GREEDY_ON_COPIES: CoverType.PLURAL_ADDITIVE,
+    SinkMethod.DEFICIENT_SETS: CoverType.SINGLE_INDEPENDENT,
+    SinkMethod.DROP: CoverType.PLURAL_INDEPENDENT,
+    SinkMethod.GREEDY: CoverType.SIMULTANEOUS,
+    SinkMethod.BEST_FIT: CoverType.SINGLE_ADDITIVE,
+    SinkMethod.GREEDY_ON_COPIES: CoverType.PLURAL_ADDITIVE,
 }
 _NO_SINKS = np.empty(0, np.int64)
 
@@ -49,26 +50,35 @@ _NO_SINKS = np.empty(0, np.int64)
 def solve(
     problem: SinkProblem,
     *,
-    time_limit: float,
-    method: Method = Method.ANYTIME,
+    time_limit: TimeLimit,
     seed: int = 0,
+    method: SinkMethod = SinkMethod.ANYTIME,
     node_doubling: bool = False,
-    report: Callable[[Progress], None] | None = None,
+    on_progress: OnProgress | None = None,
 ) -> Cover:
+    """Choose the cheapest sinks that can take all the supply.
+
+    Args:
+        problem: The network, supplies and candidates.
+        time_limit: When to stop with the best cover so far. Compiling kernels does not count against it.
+        seed: For the search's random choices.
+        method: How to search. Each of the paper's methods solves one cover type.
+        node_doubling: Whether to turn the sinks' capacities into links first, as the paper does.
+        on_progress: Is given each better cover or bound.
+    """
     _check_method(problem, method, node_doubling)
-    warm_up()
-    budget = Budget.of(time_limit, report)
+    time_limit = paused_during(time_limit, warm_up)
+    searched = doubled(problem) if node_doubling else problem
+    cover = _solve(BestCover(searched, on_progress), method, time_limit, seed)
     if node_doubling:
-        cover = undoubled(problem, _solve(doubled(problem), method, budget, seed))
-    else:
-        cover = _solve(problem, method, budget, seed)
+        cover = undoubled(problem, cover)
     verify(problem, cover)
     return cover
 
 
-def find_shortfall(problem: SinkProblem) -> Shortfall | None:
+def find_shortfall(problem: SinkProblem) -> CoverShortfall | None:
     """Why a simultaneous problem has no cover, if it has none. It takes one flow, and is checked."""
-    shortfall = JointDrain(problem).shortfall(Budget(np.inf))
+    shortfall = SimultaneousFlow(problem).shortfall(TimeLimit(np.inf))
     if shortfall:
         verify(problem, _no_cover(shortfall))
     return shortfall
@@ -77,111 +87,131 @@ def find_shortfall(problem: SinkProblem) -> Shortfall | None:
 @cache
 def warm_up() -> None:
     """Compile or load the kernels, so that no time limit pays for them."""
-    one, node = np.ones(1, np.int64), np.zeros(1, np.int32)
+    one = np.ones(1, np.int64)
+    node = np.zeros(1, np.int32)
     loop = SinkProblem(
-        CoverType.SIMULTANEOUS, one, node, node, one > 0, one, np.zeros(1), node, one, np.ones(1)
+        cover_type=CoverType.SIMULTANEOUS,
+        supply=one,
+        tail=node,
+        head=node,
+        two_way=np.ones(1, np.bool_),
+        link_capacity=one,
+        length=np.zeros(1),
+        sink_node=node,
+        sink_capacity=one,
+        sink_cost=np.ones(1),
     )
-    _solve(loop, Method.ANYTIME, Budget(np.inf), 0)
-    JointDrain(loop).violated(one < 0, Budget(np.inf))
-    bins = Bins(np.ones((1, 1), np.bool_), one, one, np.ones(1))
-    repack(bins, one > 0, improve(bins, one * 0, 1, 0.0, 0), 1, 0)
+    _solve(BestCover(loop), SinkMethod.ANYTIME, TimeLimit(3600), seed=0)
+    SimultaneousFlow(loop).violated_cuts(loop.no_sink(), TimeLimit(np.inf))
+    bins = Bins(allowed=np.ones((1, 1), np.bool_), supply=one, capacity=one, cost=np.ones(1))
+    assignment = improve(bins, np.zeros(1, np.int64), trials=1, start_temperature=0.0, seed=0)
+    repack(bins, loop.every_sink(), assignment, patience=1, seed=0)
 
 
-def _check_method(problem: SinkProblem, method: Method, node_doubling: bool) -> None:
-    kind = problem.cover_type
-    if PAPER_METHODS.get(method, kind) is not kind:
-        fitting = next(name for name, solves in PAPER_METHODS.items() if solves is kind).name
+def _check_method(problem: SinkProblem, method: SinkMethod, node_doubling: bool) -> None:
+    cover_type = problem.cover_type
+    if PAPER_METHODS.get(method, cover_type) is not cover_type:
+        fitting = next(name for name, solves in PAPER_METHODS.items() if solves is cover_type).name
         raise InputError(f"{method.name} does not solve this cover type. Use {fitting} or ANYTIME.", "method")
-    if method is Method.DEFICIENT_SETS and not problem.undirected:
+    if method is SinkMethod.DEFICIENT_SETS and not problem.undirected:
         raise InputError("DEFICIENT_SETS needs every link to be two_way. Use ANYTIME.", "method")
-    if method is Method.INTEGER_PROGRAMME:
+    if method is SinkMethod.INTEGER_PROGRAMME:
         refuse_if_large(variable_count(problem))
-    if node_doubling and kind in (CoverType.SINGLE_ADDITIVE, CoverType.PLURAL_ADDITIVE):
+    if node_doubling and cover_type in (CoverType.SINGLE_ADDITIVE, CoverType.PLURAL_ADDITIVE):
         raise InputError(
             "a link cannot stand for a sink's capacity when sinks are shared but links are not.",
             "node_doubling",
         )
 
 
-def _solve(problem: SinkProblem, method: Method, budget: Budget, seed: int) -> Cover:
-    if not problem.total_supply:
-        return Cover(Status.OPTIMAL, _NO_SINKS)
+def _solve(best: BestCover, method: SinkMethod, time_limit: TimeLimit, seed: int) -> Cover:
+    cover_type = best.problem.cover_type
+    if not best.problem.total_supply:
+        return Cover(ProofStatus.OPTIMAL, _NO_SINKS)
     try:
-        return (_solve_single if problem.cover_type.single else _solve_plural)(problem, method, budget, seed)
+        if not cover_type.single:
+            return _solve_plural(best, method, time_limit, seed)
+        if cover_type.additive:
+            return _solve_single_additive(best, method, time_limit, seed)
+        return _solve_single_independent(best, method, time_limit, seed)
     except OutOfTimeError:
-        return Cover(Status.UNKNOWN, _NO_SINKS)
+        return Cover(ProofStatus.UNKNOWN, _NO_SINKS)
 
 
-def _solve_plural(problem: SinkProblem, method: Method, budget: Budget, seed: int) -> Cover:
+def _solve_plural(best: BestCover, method: SinkMethod, time_limit: TimeLimit, seed: int) -> Cover:
+    problem = best.problem
     simultaneous = problem.cover_type is CoverType.SIMULTANEOUS
-    drain = JointDrain(problem) if simultaneous else SeparateDrain(problem)
-    if shortfall := drain.shortfall(budget):
-        return _no_cover(shortfall)
+    max_flow = SimultaneousFlow(problem) if simultaneous else SeparateFlows(problem)
     trips_matter = simultaneous and bool(problem.length.any())
-    best, pool = Incumbent(problem, problem.every_sink(), budget), CutPool(problem.sink_cost)
-    if method is Method.ANYTIME:
-        search = CutSearch(problem, drain, budget, seed)
-        search.run(budget.share(0.6 if trips_matter else 1.0))
-        best, pool = search.best, search.pool
+    # Trips are routed even after the limit. So, at worst, everyone goes to the nearest sinks with room.
+    if shortfall := max_flow.shortfall(TimeLimit(np.inf) if trips_matter else time_limit):
+        return _no_cover(shortfall)
+    if method is SinkMethod.ANYTIME:
+        search = CutSearch(best, max_flow, seed)
+        search.run(time_limit.share(0.6 if trips_matter else 1.0))
+        pool = search.pool
     else:
-        pool.add(drain.violated(~problem.every_sink(), budget))
-        if method is Method.INTEGER_PROGRAMME:
-            solved = flow_programme(problem)[0].solve(budget, typical=best.cost)
+        pool = CutPool(problem.sink_cost)
+        pool.add(max_flow.violated_cuts(problem.no_sink(), time_limit))
+        if method is SinkMethod.INTEGER_PROGRAMME:
+            programme, _ = flow_programme(problem)
+            solved = solve_with_highs(programme, time_limit, typical_cost=best.cost)
             chosen = problem.every_sink() if solved.values is None else solved.values[: len(pool.cost)] > 0.5
-            if not drain.violated(chosen, Budget(np.inf)):
+            if not max_flow.violated_cuts(chosen, TimeLimit(np.inf)):
                 best.offer(chosen)
             best.raise_bound(solved.bound)
-        elif method is Method.DROP:
-            best.offer(paper.drop(problem, drain, budget))
-            best.raise_bound(best.cost if paper.drop_is_exact(problem) and not budget.spent else 0.0)
+        elif method is SinkMethod.DROP:
+            best.offer(paper.drop(problem, max_flow, time_limit))
+            if paper.drop_is_exact(problem) and not time_limit.expired:
+                best.raise_bound(best.cost)
         else:
-            best.offer(paper.greedy(problem, drain, budget))
+            best.offer(paper.greedy(problem, max_flow, time_limit))
         best.raise_bound(pool.quick_bound())
     if trips_matter and (routed := trips.route(problem, best.chosen)):
-        if method is Method.ANYTIME:
-            routed = trips.shorten(problem, routed, drain, pool, budget)
+        if method is SinkMethod.ANYTIME:
+            routed = trips.shorten(problem, routed, checker=max_flow, pool=pool, time_limit=time_limit)
         return _cover(best, (routed.flow,))
-    return _cover(best, drain.flows(best.chosen))
+    return _cover(best, max_flow.flows(best.chosen))
 
 
-def _solve_single(problem: SinkProblem, method: Method, budget: Budget, seed: int) -> Cover:
-    reach = Reach(problem, budget)
-    best = Incumbent(problem, problem.every_sink(), budget)
-    if problem.cover_type.additive:
-        packer = Packer(problem, reach.allowed, seed)
-        assignment, left_over, blocked = packer.first_packing(budget)
-        if assignment is None:
-            return (
-                _no_cover(reach.shortfall(left_over, blocked))
-                if left_over
-                else Cover(Status.UNKNOWN, _NO_SINKS)
-            )
-        if method is Method.ANYTIME:
-            best, assignment = packer.run(assignment, budget)
-        else:
-            if method is Method.BEST_FIT:
-                assignment = paper.best_fit(problem, reach.allowed)
-            else:
-                assignment = _assign_by_programme(best, budget)
-            if not packer.fits(assignment):
-                return Cover(Status.UNKNOWN, _NO_SINKS)
-            best.raise_bound(packer.pool.quick_bound())
+def _solve_single_additive(best: BestCover, method: SinkMethod, time_limit: TimeLimit, seed: int) -> Cover:
+    problem = best.problem
+    reach = SinkReach(problem, time_limit)
+    packing = PackingSearch(problem, reach.allowed, seed)
+    first = packing.first_packing(time_limit)
+    if first.assignment is None:
+        if first.left_over:
+            return _no_cover(reach.shortfall(first.left_over, first.blocked))
+        return Cover(ProofStatus.UNKNOWN, _NO_SINKS)
+    if method is SinkMethod.ANYTIME:
+        assignment = packing.run(best, first.assignment, time_limit)
         return _cover(best, reach.flows(assignment))
+    if method is SinkMethod.BEST_FIT:
+        assignment = paper.best_fit(problem, reach.allowed)
+    else:
+        assignment = _assign_by_programme(best, time_limit)
+    if not packing.fits(assignment):
+        return Cover(ProofStatus.UNKNOWN, _NO_SINKS)
+    best.raise_bound(packing.pool.quick_bound())
+    return _cover(best, reach.flows(assignment))
 
+
+def _solve_single_independent(best: BestCover, method: SinkMethod, time_limit: TimeLimit, seed: int) -> Cover:
+    problem = best.problem
+    reach = SinkReach(problem, time_limit)
     blocked = np.count_nonzero(reach.allowed, axis=1) == 0
     if blocked.any():
-        return _no_cover(reach.shortfall(int(problem.supply[problem.sources[blocked]].sum()), blocked))
-    if method is Method.INTEGER_PROGRAMME:
-        chosen = np.isin(np.arange(len(problem.sink_node)), _assign_by_programme(best, budget))
+        left_over = int(problem.supply[problem.sources[blocked]].sum())
+        return _no_cover(reach.shortfall(left_over, blocked))
+    if method is SinkMethod.INTEGER_PROGRAMME:
+        chosen = np.isin(np.arange(len(problem.sink_node)), _assign_by_programme(best, time_limit))
         if reach.allowed[:, chosen].any(axis=1).all():
             best.offer(chosen)
     elif problem.undirected:
         best.offer(paper.deficient_sets(problem, reach.allowed))
         best.raise_bound(best.cost)
     else:
-        search = CutSearch(problem, reach, budget, seed)
-        search.run(budget)
-        best = search.best
+        CutSearch(best, reach, seed).run(time_limit)
     return _cover(best, reach.flows(_assign(problem, reach.allowed & best.chosen)))
 
 
@@ -192,24 +222,23 @@ def _assign(problem: SinkProblem, usable: Flags) -> Longs:
     return assignment
 
 
-def _assign_by_programme(best: Incumbent, budget: Budget) -> Longs:
+def _assign_by_programme(best: BestCover, time_limit: TimeLimit) -> Longs:
     programme, shares = flow_programme(best.problem)
-    solved = programme.solve(budget, typical=best.cost)
+    solved = solve_with_highs(programme, time_limit, typical_cost=best.cost)
     best.raise_bound(solved.bound)
-    return (
-        np.full(len(shares), paper.UNPLACED)
-        if solved.values is None
-        else solved.values[shares].argmax(axis=1)
-    )
+    if solved.values is None:
+        return np.full(len(shares), paper.UNPLACED)
+    assignment: Longs = solved.values[shares].argmax(axis=1)
+    return assignment
 
 
-def _cover(best: Incumbent, flows: tuple[Flow, ...]) -> Cover:
+def _cover(best: BestCover, flows: tuple[SinkFlow, ...]) -> Cover:
     """The sinks that the flows use. Any other that was chosen is left closed."""
     sinks = np.unique(np.concatenate([flow.sinks for flow in flows]))
     best.cost = float(best.problem.sink_cost[sinks].sum())
-    cover = Cover(Status.FEASIBLE, sinks, best.cost, best.bound, flows)
-    return replace(cover, status=Status.OPTIMAL, lower_bound=best.cost) if best.proven else cover
+    cover = Cover(ProofStatus.FEASIBLE, sinks, cost=best.cost, lower_bound=best.bound, flows=flows)
+    return replace(cover, status=ProofStatus.OPTIMAL, lower_bound=best.cost) if best.proven else cover
 
 
-def _no_cover(shortfall: Shortfall) -> Cover:
-    return Cover(Status.INFEASIBLE, _NO_SINKS, shortfall=shortfall)
+def _no_cover(shortfall: CoverShortfall) -> Cover:
+    return Cover(ProofStatus.INFEASIBLE, _NO_SINKS, shortfall=shortfall)

@@ -1,0 +1,1 @@
+"""The mathematics: a problem in, a checked result out."""

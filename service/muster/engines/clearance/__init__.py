@@ -1,0 +1,1 @@
+"""An evacuation on foot, simulated with queues."""

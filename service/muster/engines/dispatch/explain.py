@@ -1,0 +1,124 @@
+"""Why this unit, and why not enough of them, in a dispatcher's words."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from muster.engines.dispatch.candidates import Candidate, NeedCandidates
+from muster.engines.dispatch.fleet import Fleet, Roster, WaitingIncident
+from muster.engines.dispatch.problem import Policy
+from muster.engines.dispatch.scheme import Cause, Shortfall
+
+# In order: the first that applies is given as the shortfall's cause.
+_CAUSE_WORDING = {
+    Cause.UNREACHABLE: "cannot reach the incident by any open road",
+    Cause.NEEDED_ELSEWHERE: "needed elsewhere",
+    Cause.UNAVAILABLE: "busy, out of service or not located",
+}
+
+
+class SupplierUse(NamedTuple):
+    """Where a crew, or some of a store, is sent, and as what."""
+
+    incident: WaitingIncident
+    resource: str
+    source: int
+    quantity: int
+
+
+# By supplier. One that is sent nowhere is left out.
+SupplierUses = Mapping[int, list[SupplierUse]]
+
+
+def reason_for(
+    roster: Roster, need: NeedCandidates, chosen: Candidate, *, uses: SupplierUses, policy: Policy
+) -> str:
+    """How close a chosen source is, and why a closer one was passed over.
+
+    Args:
+        roster: The sources to which the candidates refer.
+        need: The need that it fills.
+        chosen: One of that need's candidates.
+        uses: All that is sent, to any incident.
+        policy: The one by which it was chosen.
+    """
+    resource = need.resource
+    own_rank = (chosen.latest_seconds, chosen.source)
+    sooner = [
+        other
+        for other in need.candidates
+        if (other.latest_seconds, other.source) < own_rank and other.source != chosen.source
+    ]
+    noun = resource if roster.sources[chosen.source].crew_id else f"store of {resource}"
+    reason = f"{_nth_closest(len(sooner) + 1)} available {noun}"
+    if policy is Policy.FEWEST_DEPOTS:
+        return f"{reason}; its depot is one of the fewest that do as well as any could."
+    for other in sooner:
+        name = roster.sources[other.source].id
+        other_uses = uses.get(roster.supplier[other.source])
+        if not other_uses:
+            return f"{reason}; {name} has a lower truth value."
+        use = other_uses[0]
+        if use.incident is not need.incident:
+            return f"{reason}; {name} is needed at {use.incident.id or 'the other incident'}."
+        if use.source != other.source:
+            return f"{reason}; the crew of {name} goes on {roster.sources[use.source].id}."
+        if use.resource != resource:
+            return f"{reason}; {name} goes as {use.resource}."
+    search = need.search
+    for source in sorted(search.found.barred, key=search.latest_but_for_limits):
+        is_rival = resource in roster.sources[source].resources and roster.supplier[source] not in uses
+        if is_rival and search.latest_but_for_limits(source) < chosen.latest_seconds:
+            return f"{reason}; {roster.sources[source].id} is nearer, but {search.limit_in_the_way(source)}."
+    return f"{reason}."
+
+
+def explain_shortfall(fleet: Fleet, need: NeedCandidates, *, missing: int, uses: SupplierUses) -> Shortfall:
+    """Account for all that the region holds of a resource that is short.
+
+    Args:
+        fleet: The sources, and which are available.
+        need: One of the incident's needs for that resource.
+        missing: How much of the resource the incident lacks, over all its needs.
+        uses: All that is sent, to any incident.
+    """
+    roster = fleet.roster
+    resource = need.resource
+    if resource not in roster.holdings:
+        known = ", ".join(sorted(roster.holdings)) or "no units or stock"
+        explanation = f"The region has no {resource}. It has {known}."
+        return Shortfall(resource, missing, Cause.NOT_ENOUGH, explanation)
+    sent = 0
+    counts = dict.fromkeys(_CAUSE_WORDING, 0)
+    limits: dict[str, None] = {}
+    for index, source in enumerate(roster.sources):
+        if resource not in source.resources:
+            continue
+        sent_here = sum(
+            use.quantity
+            for use in uses.get(roster.supplier[index], ())
+            if use.incident is need.incident and use.source == index and use.resource == resource
+        )
+        sent += sent_here
+        if not fleet.available[index]:
+            counts[Cause.UNAVAILABLE] += source.quantity
+        elif index not in need.search.routes_by_source:
+            counts[Cause.UNREACHABLE] += source.quantity
+            if limit := need.search.limit_in_the_way(index):
+                limits[limit] = None
+        else:
+            counts[Cause.NEEDED_ELSEWHERE] += source.quantity - sent_here
+    causes = [cause for cause, count in counts.items() if count]
+    wording = dict(_CAUSE_WORDING)
+    if limits:
+        wording[Cause.UNREACHABLE] = f"cannot get near the incident, as {' and '.join(list(limits)[:3])}"
+    details = [f"{sent:,} sent"] + [f"{counts[cause]:,} {wording[cause]}" for cause in causes]
+    total = int(roster.holdings[resource].sum())
+    explanation = f"Of {total:,} {resource}: {', '.join(details)}."
+    return Shortfall(resource, missing, causes[0] if causes else Cause.NOT_ENOUGH, explanation)
+
+
+def _nth_closest(rank: int) -> str:
+    if rank == 1:
+        return "Closest"
+    suffix = "th" if rank % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}.get(rank % 10, "th")
+    return f"{rank}{suffix} closest"

@@ -1,0 +1,199 @@
+"""Whom to send to incidents on a road network, and why."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from muster.base.arrays import Floats
+from muster.engines.dispatch.assignment import Selection, closest_first
+from muster.engines.dispatch.candidates import Candidate, CandidateSearch, NeedCandidates
+from muster.engines.dispatch.consolidation import consolidate
+from muster.engines.dispatch.curve import Outlook
+from muster.engines.dispatch.explain import SupplierUse, SupplierUses, explain_shortfall, reason_for
+from muster.engines.dispatch.fleet import DeadlineClock, Fleet, Roster, WaitingIncident
+from muster.engines.dispatch.matching import bottleneck
+from muster.engines.dispatch.problem import Policy
+from muster.engines.dispatch.recommendation import Pick, Recommendation
+from muster.engines.dispatch.verify_routes import verify_recommendation
+from muster.network.interval import Interval
+from muster.network.router import Router
+
+
+def recommend(
+    router: Router,
+    fleet: Fleet,
+    incidents: Sequence[WaitingIncident],
+    *,
+    answer_for: Sequence[int] = (0,),
+    policy: Policy = Policy.CLOSEST_FIRST,
+    alternates: int = 2,
+) -> list[Recommendation]:
+    """Solve the incidents together, and give a checked answer for some of them.
+
+    Args:
+        router: The roads as they are now.
+        fleet: The sources, and where they are.
+        incidents: All that compete for the fleet.
+        answer_for: The positions in `incidents` of those to answer for, in the order of the answers.
+        policy: How to choose for those. The others are always served closest first.
+        alternates: How many free sources to list for each resource, beyond those sent.
+    """
+    by_fewest_depots = policy is Policy.FEWEST_DEPOTS
+    needed_in_all: dict[str, int] = {}
+    for incident in incidents:
+        for need in incident.needs:
+            needed_in_all[need.resource] = needed_in_all.get(need.resource, 0) + need.quantity
+    needs = []
+    for index, incident in enumerate(incidents):
+        # Find enough that the other incidents could take their fill, and still leave the alternates.
+        spare = {resource: quantity + alternates for resource, quantity in needed_in_all.items()}
+        for need in incident.needs:
+            spare[need.resource] -= need.quantity
+        all_in_time = by_fewest_depots and index in answer_for
+        search = CandidateSearch(router, fleet, incident, spare, all_in_time=all_in_time)
+        needs += [NeedCandidates(search, need, search.candidates(need)) for need in incident.needs]
+
+    sent = closest_first(fleet.roster, needs)
+    proven = dict.fromkeys(answer_for, True)
+    if by_fewest_depots:
+        for index in sorted(answer_for, key=lambda index: incidents[index].priority):
+            proven[index] = consolidate(fleet.roster, incidents[index], needs, sent)
+
+    uses = _supplier_uses(fleet.roster, needs, sent)
+    return [
+        _answer(
+            fleet,
+            incidents[index],
+            needs=needs,
+            sent=sent,
+            uses=uses,
+            policy=policy,
+            alternate_count=alternates,
+            proven=proven[index],
+        )
+        for index in answer_for
+    ]
+
+
+def outlook(router: Router, fleet: Fleet, answer: Recommendation) -> Outlook | None:
+    """What could be promised for the incident's whole need, on its clock; None if some of it is short."""
+    incident = answer.incident
+    roster = fleet.roster
+    if answer.shortfalls or not incident.needs:
+        return None
+    if incident.clock is DeadlineClock.TRAVEL:
+        incident = incident._replace(times=incident.times._replace(lead=np.zeros_like(incident.times.lead)))
+    held_elsewhere = sum(quantity for _, quantity in answer.held_elsewhere)
+    spare = dict.fromkeys(roster.holdings, held_elsewhere)
+    sources, arrivals = CandidateSearch(router, fleet, incident, spare, any_deadline=True).arrivals()
+    capacities = {roster.supplier[source]: roster.sources[source].quantity for source in sources}
+    for source, quantity in answer.held_elsewhere:
+        if roster.supplier[source] in capacities:
+            capacities[roster.supplier[source]] -= quantity
+    suitable = [
+        (route, need_index, roster.supplier[source])
+        for route, source in enumerate(sources)
+        for need_index, need in enumerate(incident.needs)
+        if need.resource in roster.sources[source].resources
+    ]
+    quantities = [need.quantity for need in incident.needs]
+
+    def last_needed(route_seconds: Floats) -> float:
+        values = [(float(route_seconds[route]), need, supplier) for route, need, supplier in suitable]
+        return bottleneck(capacities, quantities, values)
+
+    return Outlook(arrivals, last_needed)
+
+
+def _supplier_uses(roster: Roster, needs: list[NeedCandidates], sent: list[list[Selection]]) -> SupplierUses:
+    uses: dict[int, list[SupplierUse]] = {}
+    for need, selections in zip(needs, sent, strict=True):
+        for candidate, quantity in selections:
+            use = SupplierUse(need.incident, need.resource, candidate.source, quantity)
+            uses.setdefault(roster.supplier[candidate.source], []).append(use)
+    return uses
+
+
+def _answer(
+    fleet: Fleet,
+    incident: WaitingIncident,
+    *,
+    needs: list[NeedCandidates],
+    sent: list[list[Selection]],
+    uses: SupplierUses,
+    policy: Policy,
+    alternate_count: int,
+    proven: bool,
+) -> Recommendation:
+    """One incident's part of the joint assignment, explained and checked."""
+    roster = fleet.roster
+    search = None
+    picks = []
+    missing: dict[str, int] = {}
+    last_need_of: dict[str, NeedCandidates] = {}
+    for need, selections in zip(needs, sent, strict=True):
+        if need.incident is not incident:
+            continue
+        search = need.search
+        unfilled = need.quantity
+        for candidate, quantity in selections:
+            reason = reason_for(roster, need, candidate, uses=uses, policy=policy)
+            picks.append(_pick(fleet, need, candidate, quantity=quantity, reason=reason))
+            unfilled -= quantity
+        missing[need.resource] = missing.get(need.resource, 0) + unfilled
+        last_need_of[need.resource] = need
+
+    alternates = []
+    shortfalls = []
+    for resource, need in last_need_of.items():
+        free = [candidate for candidate in need.candidates if roster.supplier[candidate.source] not in uses]
+        for candidate in free[:alternate_count]:
+            quantity = min(roster.sources[candidate.source].quantity, need.quantity)
+            reason = f"The next best {resource} that is free."
+            alternates.append(_pick(fleet, need, candidate, quantity=quantity, reason=reason))
+        if missing[resource]:
+            shortfalls.append(explain_shortfall(fleet, need, missing=missing[resource], uses=uses))
+
+    held_elsewhere = [
+        (use.source, use.quantity)
+        for supplier_uses in uses.values()
+        for use in supplier_uses
+        if use.incident is not incident
+    ]
+    answer = Recommendation(
+        incident=incident,
+        picks=picks,
+        alternates=alternates,
+        shortfalls=shortfalls,
+        held_elsewhere=held_elsewhere,
+        proven_optimal=proven,
+    )
+    verify_recommendation(fleet, answer, search.search_of if search else {})
+    return answer
+
+
+def _pick(fleet: Fleet, need: NeedCandidates, candidate: Candidate, *, quantity: int, reason: str) -> Pick:
+    search = need.search
+    times = need.incident.times
+    travel = candidate.travel
+    turnout_min, _, turnout_max = times.turnout[candidate.source].tolist()
+    start_min, typical_start, start_max = times.start[candidate.source].tolist()
+    route_min = travel.min_seconds - start_min
+    route_max = travel.max_seconds - start_max
+    typical_travel = typical_start + route_min + times.typical_share * (route_max - route_min)
+    return Pick(
+        roster_index=candidate.source,
+        source=fleet.roster.sources[candidate.source],
+        need=need.need,
+        quantity=quantity,
+        route=search.search_of[candidate.source].trace(candidate.route),
+        turnout=Interval(turnout_min, turnout_max),
+        travel=travel,
+        arrival=travel.plus(search.lead(candidate.source)),
+        typical_travel_seconds=typical_travel,
+        typical_arrival_seconds=typical_travel + times.lead.item(candidate.source, 1),
+        truth_value=candidate.truth_value,
+        reason=reason,
+        limit_in_the_way=search.limit_in_the_way(candidate.source),
+        last_resort=candidate.source in search.found.without_lawful_route,
+    )

@@ -1,0 +1,201 @@
+"""The default method: local search lowers the cost while branch and bound raises the bound.
+
+The two take turns by counts and never by the clock, so a seed fixes the whole sequence of plans and
+the time limit only says where it stops.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from muster.base.arrays import Floats, Longs
+from muster.base.time_limit import TimeLimit
+from muster.engines.shelter_closing.arrays import (
+    ClosingArrays,
+    ScheduleSolution,
+    cutoff_below,
+    loads,
+    with_cost,
+)
+from muster.engines.shelter_closing.districts import CORE_SIZE, district_around
+from muster.engines.shelter_closing.relocation import Relocation, relocate
+from muster.engines.shelter_closing.rounding import round_schedule, with_enough_capacity
+from muster.engines.shelter_closing.search import anneal
+from muster.engines.shelter_closing.tree import BranchAndBound
+
+_TRIALS_PER_SHELTER = 80
+_FIRST_TEMPERATURE = 0.05  # as a share of the cost for each shelter
+_ROOT_ASCENTS = ((100, 10), (200, 30), (300, 60))  # the rounds of each, and how many its average spans
+
+
+def solve_anytime(
+    arrays: ClosingArrays,
+    first_plan: ScheduleSolution,
+    time_limit: TimeLimit,
+    *,
+    seed: int,
+    start: Longs | None = None,
+    target_gap: float = 0.0,
+) -> tuple[ScheduleSolution, float]:
+    """The best plan found and a lower bound.
+
+    Args:
+        arrays: The problem.
+        first_plan: Any feasible plan.
+        time_limit: When to stop with the best plan so far.
+        seed: For the search's random choices.
+        start: A schedule to try first. It need not have capacity enough.
+        target_gap: Stop once the plan is proven to be this close to the optimum, as a share.
+    """
+    search = _AnytimeSearch(arrays, first_plan, time_limit, seed)
+    for _ in search.turns(start):
+        if time_limit.expired or search.bound >= cutoff_below(search.best.cost) * (1 - target_gap):
+            break
+    return search.best, search.bound
+
+
+class _AnytimeSearch:
+    def __init__(
+        self, arrays: ClosingArrays, first_plan: ScheduleSolution, time_limit: TimeLimit, seed: int
+    ) -> None:
+        self.best = _close_when_empty(arrays, first_plan)
+        self._arrays = arrays
+        self._time_limit = time_limit
+        self._price = np.zeros(arrays.capacity.shape)
+        self._random = np.random.default_rng(seed)
+        self._tree: BranchAndBound | None = None
+        self._shelters = np.flatnonzero(arrays.earliest < arrays.latest)
+        self._by_district = len(self._shelters) > 2 * CORE_SIZE
+
+    @property
+    def bound(self) -> float:
+        return self._tree.bound if self._tree else 0.0
+
+    def turns(self, start: Longs | None) -> Iterator[None]:
+        """Do the work, pausing wherever it may be abandoned."""
+        arrays = self._arrays
+        if start is not None:
+            slack = 1e-3 if self._by_district else 0.0
+            self._try_schedule(with_enough_capacity(arrays, start), slack=slack)
+        yield
+        if not self._by_district:
+            self._accept(
+                self._anneal_from(arrays, self.best, self.best.last_open, self._price, temperature=0)
+            )
+            yield
+        tree = BranchAndBound(arrays, self._time_limit, best_cost=lambda: self.best.cost, offer=self._offer)
+        self._tree = tree
+        yield from self._work_at_root(tree)
+        yield from self._branch_and_improve(tree)
+
+    def _work_at_root(self, tree: BranchAndBound) -> Iterator[None]:
+        """Raise the bound before any branching, and look for plans near each fractional schedule."""
+        for stage, (rounds, memory) in enumerate(_ROOT_ASCENTS):
+            tree.tighten_root(rounds, memory)
+            yield
+            if self._by_district and stage < len(_ROOT_ASCENTS) - 1:
+                opened = tree.dive(stages=6) if stage else tree.root.average.opened
+                self._try_schedule(round_schedule(self._arrays, opened, self._random, noise=0), slack=0.02)
+                yield
+            else:
+                yield from self._improve(tree.root.average.opened)
+
+    def _branch_and_improve(self, tree: BranchAndBound) -> Iterator[None]:
+        """The longer that local search goes without a gain, the more turns branching gets."""
+        opened = tree.root.average.opened
+        most_branches = 1 if self._by_district else 12
+        rounds_without_gain = 0
+        while not tree.exhausted:
+            cost_before = self.best.cost
+            yield from self._improve(opened)
+            gained = self.best.cost < cost_before * (1 - 1e-3)
+            rounds_without_gain = 0 if gained else rounds_without_gain + 1
+            for _ in range(min(rounds_without_gain, most_branches)):
+                if not tree.exhausted and (opened_at_node := tree.branch()) is not None:
+                    opened = opened_at_node
+                yield
+
+    def _improve(self, opened: Floats) -> Iterator[None]:
+        """One round of local search, from the best plan or from near a fractional schedule."""
+        if self._by_district:
+            yield from self._improve_each_district()
+            self._try_schedule(self.best.last_open, slack=2e-4)
+        else:
+            rounded = round_schedule(self._arrays, opened, self._random, noise=2)
+            start = rounded if self._random.random() < 0.6 else self.best.last_open
+            self._accept(self._anneal_from(self._arrays, self.best, start, self._price, _FIRST_TEMPERATURE))
+        yield
+
+    def _improve_each_district(self) -> Iterator[None]:
+        arrays = self._arrays
+        centres = self._random.permutation(self._shelters)
+        while len(centres):
+            district = district_around(arrays, self.best, centres[0])
+            covered = arrays.nearest[centres[0], : CORE_SIZE // 2]
+            centres = centres[~np.isin(centres, covered)]
+            found = self._anneal_from(
+                district.arrays,
+                incumbent=district.solution,
+                start=district.solution.last_open,
+                price=district.share_of(self._price),
+                temperature=_FIRST_TEMPERATURE * self._random.random(),
+            )
+            if found and found.solution:
+                merged = district.merge(arrays, self.best.last_open, found.solution)
+                if self._offer(merged):
+                    self._price[:, district.members] = found.price
+            yield
+
+    def _anneal_from(
+        self,
+        arrays: ClosingArrays,
+        incumbent: ScheduleSolution,
+        start: Longs,
+        price: Floats,
+        temperature: float,
+    ) -> Relocation | None:
+        """Anneal from `start`, and price the best schedule met if it promises to beat `incumbent`."""
+        undecided = int((arrays.earliest < arrays.latest).sum())
+        trials = _TRIALS_PER_SHELTER * undecided
+        temperatures = np.linspace(temperature * incumbent.cost / arrays.place_count, 0, trials)
+        found, estimate = anneal(
+            arrays,
+            start,
+            price=price,
+            temperatures=temperatures,
+            random=self._random,
+            time_limit=self._time_limit,
+        )
+        cutoff = cutoff_below(incumbent.cost)
+        if estimate >= cutoff or (found == incumbent.last_open).all():
+            return None
+        return relocate(arrays, found, self._time_limit, price=price, cutoff=cutoff)
+
+    def _try_schedule(self, last_open: Longs, slack: float = 0.0) -> None:
+        found = relocate(
+            self._arrays, last_open, self._time_limit, price=self._price, cutoff=self.best.cost, slack=slack
+        )
+        self._accept(found)
+
+    def _accept(self, found: Relocation | None) -> None:
+        if found and found.solution and self._offer(found.solution):
+            self._price = found.price
+
+    def _offer(self, solution: ScheduleSolution) -> bool:
+        """Keep a plan unless it is worse, so that a tie goes to the schedule given as the start."""
+        solution = _close_when_empty(self._arrays, solution)
+        if solution.cost > self.best.cost:
+            return False
+        self.best = solution
+        return True
+
+
+def _close_when_empty(arrays: ClosingArrays, solution: ScheduleSolution) -> ScheduleSolution:
+    """The same moves, with each shelter closing at the cheapest time after its last person has left."""
+    steps = np.arange(arrays.steps + 1)
+    occupied = loads(arrays, solution.flows) > 0
+    last_occupied = (occupied * steps[:, None]).max(axis=0)
+    earliest = np.maximum(last_occupied, arrays.earliest)
+    allowed = (steps >= earliest[:, None]) & (steps <= arrays.latest[:, None])
+    cheapest = np.where(allowed, arrays.closing_cost, np.inf).argmin(axis=1)
+    return with_cost(arrays, cheapest, solution.flows)
