@@ -1,8 +1,8 @@
 import pytest
 
-from muster.errors import MusterError
-from muster.live.closing.directives import Directives, add, check
-from tests.live.closing.village import announce, day, directive, rule
+from muster.base.errors import MusterError
+from muster.state.closing_directives import Directives, add, check
+from tests.features.shelter_closing.village import announce, day, directive, rule
 
 
 def standing(*events):
@@ -28,11 +28,9 @@ def test_a_directive_changes_only_the_fields_that_it_carries():
             announce(A=""),
         )
     )
-    assert (state.settings.step_days, state.settings.reserve_fraction, state.settings.horizon_steps) == (
-        1,
-        0,
-        26,
-    )
+    assert state.settings.step_days == 1
+    assert state.settings.reserve_fraction == 0
+    assert state.settings.horizon_steps == 26
     assert (state.rules["A"].close_by_date, state.rules["A"].cost_per_day) == ("", 7)
     assert list(state.announced) == ["B"]
 

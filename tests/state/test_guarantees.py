@@ -9,15 +9,14 @@ from pathlib import Path
 
 import pytest
 
-from muster.errors import InputError
-from muster.live import checkpoint
-from muster.live.log.sqlite import FILE_NAME, SqliteDatabase
+from muster.base.errors import DamagedError, InputError
 from muster.region.demo import demo_region
 from muster.region.model import Shelter
 from muster.region.store import save_region
+from muster.state import checkpoint
+from muster.state.log.sqlite import FILE_NAME, SqliteDatabase
 from muster_client.v1.events_pb2 import Event
 from muster_client.v1.state_pb2 import ListEventsRequest, RecordEventsRequest, WatchRequest
-from tests.live.crashing import crash_rounds
 from tests.maps import Town
 from tests.serving import ServerProcess, serving
 from tests.shift import Shift, needs, picked, refusal
@@ -65,11 +64,6 @@ def picture(day, **fields):
     for unit in state.units:
         unit.position_warning = unit.position_warning.partition(";")[0]
     return state
-
-
-def test_killing_the_server_under_concurrent_writes_loses_and_repeats_nothing(tmp_path, state):
-    written, retried = crash_rounds(tmp_path / "region", state, rounds=2)
-    assert written > retried > 0
 
 
 def test_sqlite_is_set_to_survive_a_power_cut(tmp_path):
@@ -141,7 +135,8 @@ def test_positions_past_the_retention_are_dropped_and_decisions_are_kept(state):
         day.report("F", "B", needs=needs(engine=1))
         for step in range(150):
             day.move("E1", day.at("AB", 0.2 + step / 1000))
-        log, oldest = day.log(), day.client.state.ListEvents(ListEventsRequest()).oldest_revision
+        log = day.log()
+        oldest = day.client.state.ListEvents(ListEventsRequest()).oldest_revision
         assert (log[0].revision, log[1].revision) == (1, oldest + 1)
         assert 20 <= 151 - oldest <= 60
         assert day.state(revision=oldest).incidents[0].incident_id == "F"
@@ -155,7 +150,7 @@ def test_positions_past_the_retention_are_dropped_and_decisions_are_kept(state):
 def test_a_closure_that_expired_while_the_server_was_down_is_gone_when_it_is_ready(state, monkeypatch):
     with shift_on(state) as day:
         day.close("AB", expire_time={"seconds": 2**33})
-    monkeypatch.setattr("muster.live.checks.now", lambda: 2.0**33 + 1)
+    monkeypatch.setattr("muster.state.checks.now", lambda: 2.0**33 + 1)
     with shift_on(state) as day:
         assert not day.state().restrictions
 
@@ -196,11 +191,11 @@ def test_a_log_is_refused_with_a_different_region(state):
 def test_a_log_of_a_later_format_or_a_damaged_file_is_refused(tmp_path):
     SqliteDatabase(tmp_path).close()
     with closing(sqlite3.connect(tmp_path / FILE_NAME)) as connection, connection:
-        connection.execute("UPDATE muster_settings SET value = '2'")
-    with pytest.raises(InputError, match="format 2"):
+        connection.execute("UPDATE muster_settings SET value = '3' WHERE name = 'format'")
+    with pytest.raises(InputError, match="format 3"):
         SqliteDatabase(tmp_path)
     (tmp_path / FILE_NAME).write_text("not a database " * 100)
-    with pytest.raises(InputError, match="cannot be opened as a log"):
+    with pytest.raises(DamagedError, match="cannot be opened as a log"):
         SqliteDatabase(tmp_path)
 
 

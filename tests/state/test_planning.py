@@ -1,9 +1,9 @@
 import asyncio
 import queue
 
-from muster.errors import StateError
-from muster.live.planning import Draft
-from muster.live.snapshot import Topic
+from muster.base.errors import StateError
+from muster.state.planning import Draft
+from muster.state.snapshot import Topic
 from muster_client.v1.common_pb2 import Interval
 from tests.serving import eventually
 
@@ -11,10 +11,13 @@ from tests.serving import eventually
 class Counter:
     """Its plan is the number of closures. It improves on its first draft only when let."""
 
-    name, topics = "counter", (Topic.CLOSURES,)
+    name = "counter"
+    topics = (Topic.CLOSURES,)
 
     def __init__(self):
-        self.may_finish, self.failures, self.abandoned = False, 0, queue.SimpleQueue()
+        self.may_finish = False
+        self.failures = 0
+        self.abandoned = queue.SimpleQueue()
 
     async def plan(self, snapshot):
         if self.failures:
@@ -50,7 +53,8 @@ def status(day):
 
 
 def test_a_change_abandons_the_old_solve_and_plans_reach_watchers_in_order(shift):
-    day, planner = shift("A--B", {"E1": "A engine"}), Counter()
+    day = shift("A--B", {"E1": "A engine"})
+    planner = Counter()
     start(day, planner)
     eventually(lambda: status(day) == ("about 0", False))
     day.move("E1", day.at("B"))
@@ -70,8 +74,10 @@ def status_supposing(day):
 
 
 def test_a_planner_that_fails_says_why_and_tries_again(shift):
-    day, planner = shift("A--B", {}), Counter()
-    planner.failures, planner.may_finish = 1_000, True
+    day = shift("A--B", {})
+    planner = Counter()
+    planner.failures = 1_000
+    planner.may_finish = True
     planning = start(day, planner)
     assert eventually(lambda: planning.error) == "Not yet."
     planner.failures = 0

@@ -1,7 +1,7 @@
 import pytest
 
-from muster.errors import InputError
-from muster.live.run_cards import load_run_cards
+from muster.base.errors import InputError
+from muster.state.run_cards import load_run_cards
 
 CARDS = """
 ["Grass fire"]

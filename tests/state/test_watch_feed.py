@@ -5,13 +5,13 @@ from itertools import islice
 import grpc
 import pytest
 
-from muster.live import feed
+from muster.state import watch_feed as feed
 from muster_client import AsyncClient, Client
 from muster_client.v1.events_pb2 import Event
 from muster_client.v1.state_pb2 import WatchRequest
 from muster_client.v1.state_pb2_grpc import StateServiceStub
-from tests.live.test_guarantees import shift_on
 from tests.shift import needs, picked, refusal
+from tests.state.test_guarantees import shift_on
 
 
 def revisions(responses, count):
@@ -92,8 +92,10 @@ def test_the_clients_watches_resume_by_themselves_after_a_restart(tmp_path):
         with shift_on(tmp_path) as day:
             address = day.server.runtime.settings.grpc._replace(port=int(day.server.grpc.split(":")[1]))
             day.close("AB")
-            client, asynchronous = blocking(day.server.grpc), AsyncClient(day.server.grpc)
-            entries, more = client.watch(0), asynchronous.watch(0)
+            client = blocking(day.server.grpc)
+            asynchronous = AsyncClient(day.server.grpc)
+            entries = client.watch(0)
+            more = asynchronous.watch(0)
             seen = [next(entries).revision, (await anext(more)).revision]
         with shift_on(tmp_path, grpc=address) as day, client:
             day.close("BC")

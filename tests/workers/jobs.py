@@ -4,7 +4,7 @@ import os
 import time
 from pathlib import Path
 
-from muster.errors import InputError
+from muster.base.errors import InputError
 
 
 def parent():

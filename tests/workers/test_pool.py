@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from contextlib import aclosing
 from pathlib import Path
 
@@ -12,12 +13,14 @@ import psutil
 import pytest
 import uvloop
 
-from muster.errors import ExhaustedError, InputError, UnavailableError
-from muster.live.workers import MAX_WAITING_JOBS, Workers, open_workers
+from muster.base.errors import ExhaustedError, InputError, UnavailableError
 from muster.region.store import save_region
-from tests.operations import jobs, town
-from tests.operations.samples import SAMPLES, parsed
+from muster.workers.opening import open_workers
+from muster.workers.pool import MAX_WAITING_JOBS, Workers
+from tests.app import town
+from tests.app.samples import SAMPLES, parsed
 from tests.serving import eventually, muster, serving
+from tests.workers import jobs
 
 ROOT = Path(__file__).parents[2]
 _CLUSTER = """
@@ -132,6 +135,38 @@ def test_jobs_past_the_queue_are_refused(tmp_path):
             await workers.run(abs, 1)
         task.cancel()
         assert await asyncio.gather(*waiting) == list(range(MAX_WAITING_JOBS))
+
+    with_workers("", scenario)
+
+
+def test_a_spare_job_gives_up_its_worker_and_starts_again_afterwards(tmp_path):
+    file = tmp_path / "pid"
+
+    async def scenario(workers):
+        spare = asyncio.create_task(workers.run(jobs.hang, file, spare=True))
+        await asyncio.to_thread(eventually, file.exists)
+        first = psutil.Process(int(file.read_text()))
+        file.unlink()
+        second = await workers.run(os.getpid)
+        await asyncio.to_thread(eventually, lambda: file.exists() and has_ended(first))
+        assert (int(file.read_text()), spare.done(), workers.losses) == (second, False, 0)
+        spare.cancel()
+        await asyncio.wait([spare])
+        assert workers.jobs == 0
+
+    with_workers("", scenario)
+
+
+def test_spare_jobs_wait_for_all_others(tmp_path):
+    async def scenario(workers):
+        task, _ = await hanging(workers, tmp_path / "pid")
+        spare = asyncio.create_task(workers.run(time.monotonic, spare=True))
+        while workers.jobs < 2:  # noqa: ASYNC110
+            await asyncio.sleep(0)
+        later = asyncio.create_task(workers.run(time.monotonic))
+        await asyncio.sleep(0)
+        task.cancel()
+        assert await later < await spare
 
     with_workers("", scenario)
 

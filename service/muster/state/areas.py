@@ -8,17 +8,21 @@ from typing import Any
 import numpy as np
 import shapely
 
-from muster.errors import InputError
-from muster.live.checks import check_range
+from muster.base.errors import InputError
 from muster.network.geometry import Plane
 from muster.network.network import check_coordinates
 from muster.network.roads import Roads
+from muster.state.checks import check_range
 from muster_client.v1.common_pb2 import Area
 
 MAX_VERTICES = 50_000
 MAX_GEOJSON_CHARACTERS = 3_000_000
 MAX_RADIUS_METERS = 1_000_000
 _CIRCLE_SIDES = 64
+_NEAR_DEGREES = 0.1  # about 10 km, for shelters beyond the last road and for a wider import later
+_KEPT_WHOLE_VERTICES = 1_000
+_MAX_CROSSINGS = 2_000
+_SIDES_AT_ONCE = 16
 
 
 def read_area(area: Area, field: str) -> shapely.Geometry:
@@ -71,6 +75,29 @@ def merged(polygons: list[shapely.Polygon], field: str) -> shapely.Geometry:
     return area
 
 
+def near_region(polygons: list[shapely.Polygon], roads: Roads, field: str) -> shapely.Geometry:
+    """The union of what lies in or near the region, which may be empty.
+
+    The limit on vertices applies to what is left. A simple outline that reaches the region is kept whole.
+    """
+    south, west, north, east = roads.bounds
+    margin = _NEAR_DEGREES
+    frame = shapely.box(west - margin, south - margin, east + margin, north + margin)
+    near = [polygon for polygon in polygons if frame.intersects(polygon.envelope)]
+    for polygon in near:
+        _check_crossings(polygon, field)
+    parts = shapely.make_valid(np.array(near, object), method="structure", keep_collapsed=False)
+    if shapely.get_num_coordinates(parts).sum() > _KEPT_WHOLE_VERTICES:
+        parts = shapely.intersection(parts, frame)
+    kept = [part for part in shapely.get_parts(parts) if part.area]
+    return merged(kept, field) if kept else shapely.Polygon()
+
+
+def to_area(geometry: shapely.Geometry) -> Area:
+    """As GeoJSON, rounded to about 10 cm."""
+    return Area(geojson=shapely.to_geojson(shapely.transform(geometry, lambda points: points.round(6))))
+
+
 def miss_warning(area: shapely.Geometry, roads: Roads) -> str | None:
     """Why an area has nothing to do with the region, if it has not."""
     south, west, north, east = roads.bounds
@@ -79,6 +106,20 @@ def miss_warning(area: shapely.Geometry, roads: Roads) -> str | None:
     if shapely.intersects(area, shapely.box(south, west, north, east)):
         return "The area lies outside the region, and its latitudes and longitudes look swapped."
     return "The area lies outside the region."
+
+
+def _check_crossings(polygon: shapely.Polygon, field: str) -> None:
+    """Mending a scribble would hold up every write for minutes."""
+    if polygon.is_valid:
+        return
+    corners = shapely.get_coordinates(polygon)
+    sides = np.asarray(shapely.linestrings(np.stack((corners[:-1], corners[1:]), axis=1)))
+    tree = shapely.STRtree(sides)
+    crossings = 0
+    for start in range(0, len(sides), _SIDES_AT_ONCE):
+        crossings += tree.query(sides[start : start + _SIDES_AT_ONCE], predicate="crosses").shape[1]
+        if crossings > 2 * _MAX_CROSSINGS:  # each is met from both of its sides
+            raise InputError(f"a polygon crosses itself over {_MAX_CROSSINGS:,} times.", field)
 
 
 def _polygons(item: Any, field: str) -> Iterator[shapely.Polygon]:

@@ -1,4 +1,4 @@
-"""Checks on the plain fields of events and requests."""
+"""Checks on the plain fields of events and requests. Each error names the `field` that it is given."""
 
 import math
 import time
@@ -7,9 +7,9 @@ from difflib import get_close_matches
 
 from google.protobuf.timestamp_pb2 import Timestamp
 
-from muster.dispatch.fleet import LOWEST_PRIORITY
-from muster.dispatch.truth import check_seconds
-from muster.errors import InputError, NotFoundError
+from muster.base.errors import InputError, NotFoundError
+from muster.engines.dispatch.fleet import LOWEST_PRIORITY
+from muster.engines.dispatch.truth import check_seconds
 from muster_client.v1.recommendation_pb2 import DeadlineClock, Need
 
 MAX_ID_CHARACTERS = 128
@@ -38,6 +38,7 @@ def check_text(value: str, field: str) -> None:
 
 
 def check_range(value: float, least: float, greatest: float, field: str) -> None:
+    """`least` and `greatest` are both allowed."""
     if not least <= value <= greatest:
         raise InputError(f"{value:,} is not from {least:,} to {greatest:,}.", field)
 
@@ -48,6 +49,7 @@ def check_choice(value: int, choices: Collection[int], field: str) -> None:
 
 
 def check_known(value: str, known: Collection[str], what: str, field: str) -> None:
+    """Refuse an id that is not in `known`, and suggest the nearest. `what` is its kind, such as "unit"."""
     if value not in known:
         shown = value[:MAX_ID_CHARACTERS]
         close = get_close_matches(shown, sorted(known)[:2_000], n=1)
@@ -57,6 +59,7 @@ def check_known(value: str, known: Collection[str], what: str, field: str) -> No
 
 
 def check_room(count: int, limit: int, what: str) -> None:
+    """Refuse one more where there are already `limit`. `what` is a plural, such as "hazards"."""
     if count >= limit:
         raise InputError(f"there are already {limit:,} {what}, which is the limit.")
 
@@ -67,6 +70,7 @@ def check_time(stamp: Timestamp, field: str) -> None:
 
 
 def check_expiry(stamp: Timestamp, now: float) -> None:
+    """Refuse an `expire_time` that is not after `now`."""
     check_time(stamp, "expire_time")
     if to_seconds(stamp) <= now:
         raise InputError(
@@ -90,15 +94,18 @@ def tidy_needs(needs: Sequence[Need]) -> None:
 
 
 def resource_name(value: str, field: str) -> str:
+    """The name as it is compared: trimmed, and in lower case."""
     check_id(value, field)
     return value.strip().lower()
 
 
 def to_seconds(stamp: Timestamp) -> float:
+    """Seconds since the epoch."""
     return stamp.seconds + stamp.nanos / 1e9
 
 
 def to_timestamp(seconds: float) -> Timestamp:
+    """From seconds since the epoch, to the microsecond."""
     whole = math.floor(seconds)
     return Timestamp(seconds=whole, nanos=min(round((seconds - whole) * 1e6), 999_999) * 1000)
 

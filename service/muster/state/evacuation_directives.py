@@ -2,7 +2,7 @@
 
 import math
 
-from muster.errors import InputError
+from muster.base.errors import InputError
 from muster_client.v1.evacuation_directive_pb2 import EvacuationDirective
 
 MAX_ENTRIES = 50_000
@@ -10,8 +10,10 @@ _MAX_ID_LENGTH = 128
 
 
 def check(directive: EvacuationDirective) -> None:
+    """Refuse a directive that is empty or out of range, naming the field."""
     plan = directive.announced_plan
-    cells, ratios = plan.shelter_by_cell, plan.load_ratio_by_shelter
+    cells = plan.shelter_by_cell
+    ratios = plan.load_ratio_by_shelter
     if not directive.ListFields():
         raise InputError("Give this, or announced_plan.", "evacuating_share")
     if not 0 <= directive.evacuating_share <= 1:
@@ -29,8 +31,12 @@ def check(directive: EvacuationDirective) -> None:
 
 
 def add(standing: EvacuationDirective, directive: EvacuationDirective) -> EvacuationDirective:
-    """It never raises, as old logs replay through it."""
+    """What stands once a directive replaces the fields that it has.
+
+    It never raises: old logs replay through it.
+    """
+    with_share = directive if directive.HasField("evacuating_share") else standing
+    with_plan = directive if directive.HasField("announced_plan") else standing
     return EvacuationDirective(
-        evacuating_share=(directive if directive.HasField("evacuating_share") else standing).evacuating_share,
-        announced_plan=(directive if directive.HasField("announced_plan") else standing).announced_plan,
+        evacuating_share=with_share.evacuating_share, announced_plan=with_plan.announced_plan
     )

@@ -3,22 +3,28 @@
 from functools import cached_property
 from pathlib import Path
 
-from muster.live.run_cards import RunCards, load_run_cards
+from muster.base.arrays import Floats
 from muster.network.router import Router
 from muster.network.snapping import Places
+from muster.network.timetable import Timetable
 from muster.region.coverage import network_of
 from muster.region.demo import demo_region
-from muster.region.model import Region
+from muster.region.model import FORMAT, Region
 from muster.region.store import load_region
+from muster.region.timing import Timing
+from muster.state.run_cards import RunCards, load_run_cards
 
 
-class World:
+class Jurisdiction:
     """`folder` is where the region is stored, or None if it is not."""
 
     def __init__(self, region: Region, run_cards: RunCards | None = None, folder: Path | None = None) -> None:
-        self.region, self.folder = region, folder
+        self.region = region
+        self.folder = folder
         self.run_cards = run_cards or load_run_cards()
         self.network = network_of(region)
+        self.timetable = Timetable(region.roads, lambda: region.time_zone)
+        self.timing = Timing(region.profile)
         self.stations = {station.id: station for station in region.stations}
         self.station_row = {station.id: row for row, station in enumerate(region.stations)}
         self.units = {unit.id: unit for unit in region.units}
@@ -26,16 +32,30 @@ class World:
         self.candidate_sites = {site.id: site for site in region.candidate_sites}
 
     @classmethod
-    def load(cls, region: Path | None, run_cards: Path | None) -> "World":
+    def load(cls, region: Path | None, run_cards: Path | None) -> "Jurisdiction":
         """With no region, the demo town."""
         cards = load_run_cards(run_cards)
         return cls(demo_region() if region is None else load_region(region), cards, region)
+
+    @property
+    def import_advice(self) -> str:
+        """Why the region should be imported again; empty if there is no need."""
+        if self.region.stored_format == FORMAT:
+            return ""
+        return (
+            "An earlier release imported this region, so it lacks private roads, gates, limits on height and weight, "
+            "timed closures and some turn restrictions. Run `muster import` again for better answers. The log is kept."
+        )
 
     @cached_property
     def open_roads(self) -> Router:
         return self.network.driving()
 
     @cached_property
+    def no_lights_link_seconds(self) -> Floats:
+        return self.region.profile.link_seconds(self.region.roads, lights=False)
+
+    @cached_property
     def homes(self) -> Places:
         """Where an engine would stop for each point of the population."""
-        return self.network.snap_destinations(self.region.population.points)
+        return self.network.snap_homes(self.region.population.points)

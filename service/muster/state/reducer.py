@@ -3,36 +3,47 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from muster.errors import InputError, MusterError
-from muster.live import checks, consequences
-from muster.live.events import directives, hazards, incidents, roads, service, shelters, units
-from muster.live.events.step import Step
-from muster.live.snapshot import Snapshot
+from muster.base.errors import InputError, MusterError
+from muster.state import checks
+from muster.state.events import directives, hazards, incidents, roads, service, shelters, units
+from muster.state.events.context import EventContext
+from muster.state.snapshot import Snapshot
 from muster_client.v1.events_pb2 import Event, EventResult, LogEntry
 
 MAX_EVENTS = 1_000
 
+# Adds to an event's result, from the snapshots before and after it. `advice.py` runs it once the event is durable.
+Adviser = Callable[[Snapshot, Snapshot, Any, EventContext], None]
+
+
+class Step(NamedTuple):
+    """What one event of a write did to the picture."""
+
+    row: int
+    kind: str
+    before: Snapshot
+    after: Snapshot
+    context: EventContext
+
 
 class _Kind(NamedTuple):
-    admit: Callable[[Snapshot, Any, Step], None]
-    apply: Callable[[Snapshot, Any, Step], Snapshot]
-    # Adds to the result from the snapshots before and after. The log keeps it, so replay skips this.
-    assess: Callable[[Snapshot, Snapshot, Any, Step], None] | None = None
+    admit: Callable[[Snapshot, Any, EventContext], None]
+    apply: Callable[[Snapshot, Any, EventContext], Snapshot]
 
 
 _KINDS = {
     "incident_reported": _Kind(incidents.admit_report, incidents.apply_report),
     "incident_escalated": _Kind(incidents.admit_escalation, incidents.apply_escalation),
     "incident_closed": _Kind(incidents.admit_close, incidents.apply_close),
-    "dispatch_committed": _Kind(incidents.admit_commit, incidents.apply_commit, consequences.score_commit),
+    "dispatch_committed": _Kind(incidents.admit_commit, incidents.apply_commit),
     "unit_updated": _Kind(units.admit_update, units.apply_update),
     "unit_moved": _Kind(units.admit_move, units.apply_move),
     "stock_counted": _Kind(units.admit_count, units.apply_count),
-    "road_restricted": _Kind(roads.admit_restriction, roads.apply_restriction, consequences.find_delays),
+    "road_restricted": _Kind(roads.admit_restriction, roads.apply_restriction),
     "road_reopened": _Kind(roads.admit_reopening, roads.apply_reopening),
-    "hazard_declared": _Kind(hazards.admit_hazard, hazards.apply_hazard, consequences.find_delays),
+    "hazard_declared": _Kind(hazards.admit_hazard, hazards.apply_hazard),
     "hazard_lifted": _Kind(hazards.admit_lifting, hazards.apply_lifting),
-    "alert_received": _Kind(hazards.admit_alert, hazards.apply_alert, consequences.find_delays),
+    "alert_received": _Kind(hazards.admit_alert, hazards.apply_alert),
     "shelter_updated": _Kind(shelters.admit_update, shelters.apply_update),
     "closing_directive": _Kind(directives.admit_closing, directives.apply_closing),
     "evacuation_directive": _Kind(directives.admit_evacuation, directives.apply_evacuation),
@@ -42,8 +53,21 @@ _KINDS = {
 _SERVICE_ONLY = ("plan_published", "region_loaded")
 
 
-def write(snapshot: Snapshot, entry: LogEntry, *, field: str = "events", assess: bool = True) -> Snapshot:
-    """Admit and apply a new entry's events, completing the entry with their defaults and results."""
+def write(
+    snapshot: Snapshot,
+    entry: LogEntry,
+    *,
+    on_step: Callable[[Step], None] | None = None,
+    field: str = "events",
+) -> Snapshot:
+    """Admit and apply a new entry's events, and return the next snapshot.
+
+    Args:
+        snapshot: The picture before the entry.
+        entry: It is completed in place, with its events' defaults and their results.
+        on_step: Is told of each event once it has been applied.
+        field: What errors call the list of events.
+    """
     snapshot = _advanced(snapshot, entry)
     for row, event in enumerate(entry.events):
         name = event.WhichOneof("kind")
@@ -52,21 +76,17 @@ def write(snapshot: Snapshot, entry: LogEntry, *, field: str = "events", assess:
                 "the event has no kind, or one that this release does not know.", f"{field}[{row}]"
             )
         _check_time(event, name, snapshot.record_time, f"{field}[{row}].occur_time")
-        kind, body, step = (
-            _KINDS[name],
-            getattr(event, name),
-            _step(snapshot, entry, row, entry.results.add()),
-        )
+        kind = _KINDS[name]
+        body = getattr(event, name)
+        context = _context(snapshot, entry, row, entry.results.add())
         try:
-            kind.admit(snapshot, body, step)
-            # In a batch of positions, one unknown unit must not hold up the others.
-            if name == "unit_moved" and len(entry.events) == 1 and not snapshot.apparatus.unit(body.unit_id):
-                checks.check_known(body.unit_id, snapshot.apparatus.units, "unit", "unit_id")
-            before, snapshot = snapshot, kind.apply(snapshot, body, step)
+            kind.admit(snapshot, body, context)
+            before = snapshot
+            snapshot = kind.apply(snapshot, body, context)
         except MusterError as error:
             raise type(error)(error.message, f"{field}[{row}].{name}.{error.field}".rstrip(".")) from error
-        if assess and kind.assess:
-            kind.assess(before, snapshot, body, step)
+        if on_step:
+            on_step(Step(row, name, before, snapshot, context))
     return snapshot
 
 
@@ -80,7 +100,7 @@ def replay(snapshot: Snapshot, entry: LogEntry) -> Snapshot:
                 f"revision {entry.revision} was written by a later release. Upgrade Muster.", "--state"
             )
         snapshot = _KINDS[name].apply(
-            snapshot, getattr(event, name), _step(snapshot, entry, row, EventResult())
+            snapshot, getattr(event, name), _context(snapshot, entry, row, EventResult())
         )
     return snapshot
 
@@ -93,7 +113,7 @@ def suppose(snapshot: Snapshot, events: Sequence[Event]) -> Snapshot:
     entry = LogEntry(
         revision=snapshot.revision + 1, record_time=checks.to_timestamp(checks.now()), events=events
     )
-    return write(snapshot, entry, field="what_if", assess=False)
+    return write(snapshot, entry, field="what_if")
 
 
 def check_offered(events: Sequence[Event], field: str) -> None:
@@ -112,11 +132,15 @@ def _advanced(snapshot: Snapshot, entry: LogEntry) -> Snapshot:
     )
 
 
-def _step(snapshot: Snapshot, entry: LogEntry, row: int, result: EventResult) -> Step:
+def _context(snapshot: Snapshot, entry: LogEntry, row: int, result: EventResult) -> EventContext:
     event = entry.events[row]
     occurred = checks.to_seconds(event.occur_time) if event.HasField("occur_time") else snapshot.record_time
-    return Step(
-        occurred, snapshot.record_time, f"{entry.revision}-{row}" if row else str(entry.revision), result
+    return EventContext(
+        occur_time=occurred,
+        record_time=snapshot.record_time,
+        serial=f"{entry.revision}-{row}" if row else str(entry.revision),
+        is_alone=len(entry.events) == 1,
+        result=result,
     )
 
 

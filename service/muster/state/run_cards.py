@@ -4,21 +4,34 @@ import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from muster.dispatch.fleet import LOWEST_PRIORITY
-from muster.errors import InputError
-from muster.live.checks import check_id, check_range, tidy_needs
+from muster.base.errors import InputError
+from muster.engines.dispatch.fleet import LOWEST_PRIORITY
 from muster.region.text import read_text
+from muster.state.checks import check_id, check_range, tidy_needs
 from muster_client.v1.dispatch_pb2 import Alarm, RunCard
-from muster_client.v1.recommendation_pb2 import DEADLINE_CLOCK_ARRIVAL, DEADLINE_CLOCK_TRAVEL, Need
+from muster_client.v1.recommendation_pb2 import (
+    DEADLINE_CLOCK_ARRIVAL,
+    DEADLINE_CLOCK_TRAVEL,
+    INCIDENT_SETTING_BUILDING,
+    INCIDENT_SETTING_ROADWAY,
+    INCIDENT_SETTING_UNSPECIFIED,
+    Need,
+)
 
 FORMAT = 1
 USUAL_PRIORITY = 5
 MAX_CARDS = 500
 _CLOCKS = {"travel": DEADLINE_CLOCK_TRAVEL, "arrival": DEADLINE_CLOCK_ARRIVAL}
+_SETTINGS = {
+    "building": INCIDENT_SETTING_BUILDING,
+    "roadway": INCIDENT_SETTING_ROADWAY,
+    "either": INCIDENT_SETTING_UNSPECIFIED,
+}
 _NEED = re.compile(
     r"(\d{1,7})\s+(\S.*?)(?:\s+(?:in|within)\s+(\d{1,9}(?:\.\d+)?)\s*(s|secs?|seconds?|mins?|minutes?))?",
     re.IGNORECASE,
@@ -46,15 +59,24 @@ class RunCards:
 
 
 def load_run_cards(path: Path | None = None) -> RunCards:
-    text = (
-        read_text(path).text if path else (files("muster.live") / "default_run_cards.toml").read_text("utf-8")
-    )
+    """The cards in a file, or with no `path`, Muster's own."""
+    text = read_text(path).text if path else _default_text()
     try:
         return _parse(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"this is not TOML: {error}.", str(path)) from error
     except InputError as error:
         raise InputError(error.message, f"{path}, {error.field}") from error
+
+
+def _default_text() -> str:
+    return (files("muster.state") / "default_run_cards.toml").read_text("utf-8")
+
+
+@cache
+def _default_settings() -> dict[str, str]:
+    tables = tomllib.loads(_default_text()).items()
+    return {name: table["setting"] for name, table in tables if isinstance(table, dict)}
 
 
 def _key(incident_type: str) -> str:
@@ -80,19 +102,30 @@ def _parse(document: dict[str, Any]) -> RunCards:
 
 
 def _card(name: str, table: dict[str, Any]) -> RunCard:
-    priority, clock = table.pop("priority", USUAL_PRIORITY), table.pop("clock", "travel")
+    priority = table.pop("priority", USUAL_PRIORITY)
+    clock = table.pop("clock", "travel")
+    setting = table.pop("setting", _default_settings().get(name, "either"))
+    if str(setting).lower() not in _SETTINGS:
+        raise InputError(f'{setting!r} is not "building", "roadway" or "either".', f"{name}.setting")
     if type(priority) is not int or not 1 <= priority <= LOWEST_PRIORITY:
         raise InputError(
             f"{priority!r} is not a whole number from 1 to {LOWEST_PRIORITY}.", f"{name}.priority"
         )
     if str(clock).lower() not in _CLOCKS:
         raise InputError(f'{clock!r} is neither "travel" nor "arrival".', f"{name}.clock")
-    card = RunCard(incident_type=name, priority=priority, clock=_CLOCKS[clock.lower()])
+    card = RunCard(
+        incident_type=name,
+        priority=priority,
+        clock=_CLOCKS[clock.lower()],
+        setting=_SETTINGS[setting.lower()],
+    )
     while (key := f"alarm_{len(card.alarms) + 1}") in table:
         lines = table.pop(key)
         card.alarms.append(_alarm(lines if isinstance(lines, list) else [lines], f"{name}.{key}"))
     if table or not card.alarms:
-        fault = f"a card has priority, clock, and alarms in order from alarm_1. {key} would come next."
+        fault = (
+            f"a card has priority, clock, setting, and alarms in order from alarm_1. {key} would come next."
+        )
         raise InputError(fault, f"{name}.{next(iter(table), key)}")
     return card
 

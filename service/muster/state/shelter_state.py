@@ -7,8 +7,10 @@ from functools import cached_property
 
 from google.protobuf.timestamp_pb2 import Timestamp
 
-from muster.live.world import World
 from muster.region import model
+from muster.region.hazard_kinds import hazard_kind
+from muster.state.jurisdiction import Jurisdiction
+from muster.state.road_state import RoadState
 from muster_client.v1.checkpoint_pb2 import StoredShelter
 from muster_client.v1.common_pb2 import LatLng
 from muster_client.v1.events_pb2 import SHELTER_STATUS_OPEN, ShelterUpdated
@@ -19,7 +21,7 @@ MAX_HEAD_COUNTS = 1_000
 
 @dataclass(frozen=True, eq=False)
 class ShelterState:
-    world: World
+    jurisdiction: Jurisdiction
     stored: Mapping[str, StoredShelter] = field(default_factory=dict)
 
     @cached_property
@@ -27,12 +29,12 @@ class ShelterState:
         """Every shelter, open or not, in order of id. Do not change the messages."""
         return {
             name: shelter
-            for name in sorted({*self.world.shelters, *self.stored})
+            for name in sorted({*self.jurisdiction.shelters, *self.stored})
             if (shelter := self.get(name))
         }
 
     def get(self, shelter_id: str) -> Shelter | None:
-        base = self.world.shelters.get(shelter_id) or self.world.candidate_sites.get(shelter_id)
+        base = self.jurisdiction.shelters.get(shelter_id) or self.jurisdiction.candidate_sites.get(shelter_id)
         stored = self.stored.get(shelter_id) or StoredShelter()
         update = stored.update
         if base is None and not update.HasField("location"):
@@ -41,13 +43,33 @@ class ShelterState:
         shelter.display_name = update.display_name or shelter.display_name or shelter_id
         shelter.status = update.status or SHELTER_STATUS_OPEN
         if update.HasField("capacity"):
-            shelter.capacity, shelter.capacity_assumed = update.capacity, False
+            shelter.capacity = update.capacity
+            shelter.capacity_assumed = False
+        if update.HasField("reserved_for"):
+            shelter.reserved_for = update.reserved_for
+        if update.HasField("unfit_for"):
+            shelter.unfit_for[:] = update.unfit_for.kinds
         shelter.head_counts.extend(stored.head_counts)
         return shelter
 
+    def open_to_all(self, roads: RoadState) -> list[Shelter]:
+        """The shelters to which anyone may be sent under the standing hazards, in order of id."""
+        return [
+            shelter
+            for shelter in self.by_id.values()
+            if shelter.status == SHELTER_STATUS_OPEN
+            and shelter.capacity > 0
+            and not shelter.reserved_for
+            and not unfit_hazard(shelter, roads)
+            and not roads.endangers_shelter(shelter.location.latitude, shelter.location.longitude)
+        ]
+
     def updated(self, change: ShelterUpdated, time: Timestamp) -> "ShelterState":
-        before, after = self.stored.get(change.shelter_id) or StoredShelter(), StoredShelter()
+        before = self.stored.get(change.shelter_id) or StoredShelter()
+        after = StoredShelter()
         after.update.CopyFrom(before.update)
+        if change.HasField("unfit_for"):
+            after.update.ClearField("unfit_for")  # or the lists would be joined
         after.update.MergeFrom(change)
         after.update.ClearField("head_count")
         counts = list(before.head_counts)
@@ -65,11 +87,22 @@ class ShelterState:
         ]
 
 
+def unfit_hazard(shelter: Shelter, roads: RoadState) -> str:
+    """The kind of a standing hazard, anywhere in the region, for which a shelter is unfit; or ""."""
+    if not shelter.unfit_for:
+        return ""
+    spellings = {hazard.report.effects.kind for hazard in roads.hazards.values()}
+    return min({hazard_kind(kind) for kind in spellings if kind}.intersection(shelter.unfit_for), default="")
+
+
 def describe(shelter: model.Shelter) -> Shelter:
+    """A shelter of the region as a message, before any event has changed it."""
     return Shelter(
         shelter_id=shelter.id,
         display_name=shelter.name,
         location=LatLng(latitude=shelter.latitude, longitude=shelter.longitude),
         capacity=shelter.capacity,
         capacity_assumed=shelter.capacity_assumed,
+        reserved_for=shelter.reserved_for,
+        unfit_for=shelter.unfit_for,
     )

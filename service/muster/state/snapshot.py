@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
-from muster.live.apparatus import Apparatus
-from muster.live.road_state import RoadState
-from muster.live.shelter_state import ShelterState
-from muster.live.tracks import Track
-from muster.live.world import World
+from muster.state.apparatus import Apparatus
+from muster.state.jurisdiction import Jurisdiction
+from muster.state.road_state import RoadState
+from muster.state.shelter_state import ShelterState
+from muster.state.tracks import Track
 from muster_client.v1.closing_directive_pb2 import ClosingDirective
 from muster_client.v1.evacuation_directive_pb2 import EvacuationDirective
 from muster_client.v1.picture_pb2 import Incident
@@ -30,7 +30,7 @@ class Topic(StrEnum):
 class Snapshot(NamedTuple):
     """Immutable, the messages in it included. Parts that an event leaves alone are shared, with their caches."""
 
-    world: World
+    jurisdiction: Jurisdiction
     revision: int
     record_time: float
     event_count: int
@@ -46,25 +46,27 @@ class Snapshot(NamedTuple):
     region_fingerprint: str  # of the import that the log last recorded as loaded
 
     @classmethod
-    def empty(cls, world: World, region_fingerprint: str) -> "Snapshot":
+    def empty(cls, jurisdiction: Jurisdiction, region_fingerprint: str) -> "Snapshot":
+        """The picture before the first event."""
         return cls(
-            world,
-            0,
-            0.0,
-            0,
-            {},
-            Apparatus(world),
-            {},
-            RoadState(world),
-            ShelterState(world),
-            (),
-            EvacuationDirective(),
-            {},
-            {},
-            region_fingerprint,
+            jurisdiction=jurisdiction,
+            revision=0,
+            record_time=0.0,
+            event_count=0,
+            incidents={},
+            apparatus=Apparatus(jurisdiction),
+            tracks={},
+            roads=RoadState(jurisdiction),
+            shelters=ShelterState(jurisdiction),
+            closing_directives=(),
+            evacuation_directive=EvacuationDirective(),
+            plans={},
+            changed={},
+            region_fingerprint=region_fingerprint,
         )
 
     def touching(self, topic: Topic) -> "Snapshot":
+        """The same picture, with the plans that depend on `topic` made stale."""
         return self._replace(changed={**self.changed, topic: self.revision})
 
     def input_revision(self, topics: Iterable[Topic]) -> int:
@@ -72,17 +74,19 @@ class Snapshot(NamedTuple):
         return max(self.changed.get(topic, 0) for topic in (Topic.REGION, *topics))
 
     def incident_of(self, unit_id: str) -> Incident | None:
-        return next(
-            (i for i in self.incidents.values() if any(a.unit_id == unit_id for a in i.assignments)), None
-        )
+        """The open incident to which the unit is assigned, if any."""
+        for incident in self.incidents.values():
+            if any(assignment.unit_id == unit_id for assignment in incident.assignments):
+                return incident
+        return None
 
     @property
     def unmatched(self) -> list[str]:
         """What the log refers to and this import of the region lacks. It is kept, in case it comes back."""
-        network = self.world.network
+        network = self.jurisdiction.network
         incidents = [
             f"Incident {name} is outside the region."
             for name, incident in self.incidents.items()
-            if network.snap_point(incident.location.latitude, incident.location.longitude).link[0] < 0
+            if not network.ways_in(incident.location.latitude, incident.location.longitude).ways
         ]
         return self.roads.unmatched + self.apparatus.unmatched + self.shelters.unmatched + incidents

@@ -6,11 +6,10 @@ from collections.abc import AsyncGenerator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from muster.errors import ExhaustedError, RevisionError, UnavailableError
-from muster.live.events.step import copy_of
-from muster.live.log.tables import Content
-from muster.live.snapshot import Snapshot
-from muster.live.store import Store
+from muster.base.errors import ExhaustedError, RevisionError, UnavailableError
+from muster.state.abridging import shown
+from muster.state.log.tables import Content
+from muster.state.store import Store
 from muster_client.v1.common_pb2 import ResponseHeader
 from muster_client.v1.events_pb2 import LogEntry
 from muster_client.v1.state_pb2 import WatchResponse
@@ -23,15 +22,6 @@ _MESSAGE_BYTES = 1 << 20
 _MESSAGE_ENTRIES = 1_000
 
 
-def shown(entry: LogEntry) -> LogEntry:
-    """The entry as readers get it: a plan is announced, not attached."""
-    if not entry.events[0].plan_published.HasField("plan"):
-        return entry
-    entry = copy_of(entry)
-    entry.events[0].plan_published.ClearField("plan")
-    return entry
-
-
 class _Recent(NamedTuple):
     """The entries after a revision, each encoded once for all readers. The lists only grow."""
 
@@ -39,22 +29,30 @@ class _Recent(NamedTuple):
     everything: list[bytes]
     without_positions: list[bytes]
 
+    @property
+    def last_revision(self) -> int:
+        return self.after + len(self.everything)
 
-class Feed:
+
+class WatchFeed:
     """Readers are woken in turn, never all at once, so that they cannot hold up a dispatch. Positions
     wait for a reader's turn; anything else hurries the round."""
 
     def __init__(self, store: Store) -> None:
-        self._store, self._loop = store, asyncio.get_running_loop()
-        self._recent, self._bytes = _Recent(store.current.revision, [], []), 0
+        self._store = store
+        self._loop = asyncio.get_running_loop()
+        self._recent = _Recent(store.settled_revision, [], [])
+        self._bytes = 0
         self._waiting: list[asyncio.Future[None]] = []
-        self._news, self._closed = asyncio.Event(), False
-        store.listeners.append(self._add)
+        self._news = asyncio.Event()
+        self._closed = False
+        store.readers.append(self._add)
 
     async def run(self) -> None:
         hurried = False
         while True:
-            turns, self._waiting = self._waiting, []
+            turns = self._waiting
+            self._waiting = []
             for turn in turns:
                 if not turn.done():
                     turn.set_result(None)
@@ -73,7 +71,8 @@ class Feed:
 
     async def watch(self, after: int, *, skip_positions: bool) -> AsyncGenerator[bytes]:
         """Encoded `WatchResponse`s."""
-        least_lag, sent_at = self._store.current.revision - after, -HEARTBEAT_SECONDS
+        least_lag = self._store.current.revision - after
+        sent_at = -HEARTBEAT_SECONDS
         while not self._closed:
             lag = self._store.current.revision - after
             least_lag = min(least_lag, lag)
@@ -81,7 +80,8 @@ class Feed:
                 raise ExhaustedError(
                     f"This reader is {lag:,} revisions behind. Resume with after_revision {after}."
                 )
-            before, (after, body) = after, await self._following(after, skip_positions)
+            before = after
+            after, body = await self._following(after, skip_positions)
             if body or time.monotonic() - sent_at >= HEARTBEAT_SECONDS:
                 header = ResponseHeader(revision=after, may_be_stale=self._store.may_be_stale)
                 yield WatchResponse(header=header).SerializeToString() + body
@@ -121,16 +121,18 @@ class Feed:
         ]
         return entries[-1].revision, WatchResponse(entries=kept).SerializeToString()
 
-    def _add(self, snapshot: Snapshot, entries: Sequence[LogEntry]) -> None:
+    def _add(self, revision: int, entries: Sequence[LogEntry]) -> None:
         recent = self._recent
-        if recent.after + len(recent.everything) + len(entries) != snapshot.revision:
-            recent, self._bytes = _Recent(snapshot.revision - len(entries), [], []), 0
+        if (
+            recent.last_revision + len(entries) != revision
+        ):  # some were passed over, and only the log has them
+            entries = []
+            recent = _Recent(revision, [], [])
+            self._bytes = 0
         urgent = not entries
         for entry in entries:
-            encoded, only_positions = (
-                WatchResponse(entries=[shown(entry)]).SerializeToString(),
-                Content.of(entry) is Content.POSITIONS,
-            )
+            encoded = WatchResponse(entries=[shown(entry)]).SerializeToString()
+            only_positions = Content.of(entry) is Content.POSITIONS
             recent.everything.append(encoded)
             recent.without_positions.append(b"" if only_positions else encoded)
             self._bytes += len(encoded)

@@ -8,7 +8,7 @@ import asyncio
 import pickle
 import time
 import uuid
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import aclosing, suppress
 from importlib.metadata import version
@@ -19,8 +19,9 @@ import structlog
 from distributed import Client, KilledWorker, get_worker
 from distributed.comm import parse_address, parse_host_port
 
-from muster.errors import InputError, MusterError, UnavailableError
-from muster.live.workers import Workers
+from muster.base.errors import InputError, MusterError, UnavailableError
+from muster.workers.pool import Workers
+from muster.workers.process import Priority
 
 _CONNECT_SECONDS = 5.0
 _RETRY_SECONDS = 10.0
@@ -34,8 +35,8 @@ _pools: WeakKeyDictionary[Any, Workers] = WeakKeyDictionary()  # on the cluster:
 class ClusterWorkers(Workers):
     """Up to `size` jobs at once. While the cluster is unreachable or empty, they run on this machine."""
 
-    def __init__(self, size: int, memory_bytes: int, scheduler: str) -> None:
-        super().__init__(size, memory_bytes)
+    def __init__(self, size: int, memory_bytes: int, scheduler: str, priority: Priority) -> None:
+        super().__init__(size, memory_bytes, priority=priority)
         try:
             scheme, place = parse_address(scheduler)
             parse_host_port(place)
@@ -43,12 +44,14 @@ class ClusterWorkers(Workers):
             scheme = ""
         if scheme not in ("tcp", "tls"):
             raise InputError("give tcp://HOST:PORT or tls://HOST:PORT.", "--scheduler")
-        self._address, self._topic = scheduler, f"muster-{uuid.uuid4()}"
+        self._address = scheduler
+        self._topic = f"muster-{uuid.uuid4()}"
         self._client: Any = None
-        self._connecting, self._retry_at = asyncio.Lock(), 0.0
+        self._connecting = asyncio.Lock()
+        self._retry_at = 0.0
         self._reports: dict[str, dict[int, bytes]] = {}  # by task, then by serial number
 
-    async def execute(self, job: bytes) -> AsyncGenerator[tuple[bool, Any]]:
+    async def execute(self, job: Sequence[bytes]) -> AsyncGenerator[tuple[bool, Any]]:
         client = await self._usable_client()
         async with aclosing(self._submit(client, job) if client else super().execute(job)) as outputs:
             async for output in outputs:
@@ -58,11 +61,15 @@ class ClusterWorkers(Workers):
         await super().close()
         await self._disconnect()
 
-    async def _submit(self, client: Any, job: bytes) -> AsyncGenerator[tuple[bool, Any]]:
-        key, passed_on = f"muster-{uuid.uuid4().hex}", 0
+    async def _submit(self, client: Any, job: Sequence[bytes]) -> AsyncGenerator[tuple[bool, Any]]:
+        key = f"muster-{uuid.uuid4().hex}"
+        whole = await asyncio.to_thread(b"".join, job)
+        passed_on = 0
         reports = self._reports[key] = {}
-        future = client.submit(_host, key, self._topic, job, self.memory_bytes, version("muster"), key=key)
-        result, census_at = asyncio.ensure_future(_result_of(future)), time.monotonic() + _CENSUS_SECONDS
+        arguments = key, self._topic, whole, self.memory_bytes, version("muster")
+        future = client.submit(_host, *arguments, key=key, priority=-self.priority.value)
+        result = asyncio.ensure_future(_result_of(future))
+        census_at = time.monotonic() + _CENSUS_SECONDS
         try:
             while not result.done() or passed_on < result.result()[0]:
                 await asyncio.wait([result], timeout=_CHECK_SECONDS)
@@ -94,7 +101,8 @@ class ClusterWorkers(Workers):
                         self._client.subscribe_topic(self._topic, self._note)
                     fault = "" if await self._client.nthreads() else "It has no workers."
             except (OSError, RuntimeError) as error:
-                fault, self._retry_at = str(error) or "It does not answer.", time.monotonic() + _RETRY_SECONDS
+                fault = str(error) or "It does not answer."
+                self._retry_at = time.monotonic() + _RETRY_SECONDS
                 await self._disconnect()
             if fault and not self.cluster_is_away:
                 _logger.warning("cluster_unavailable", scheduler=self._address, error=fault)
@@ -102,7 +110,8 @@ class ClusterWorkers(Workers):
             return None if fault else self._client
 
     async def _disconnect(self) -> None:
-        client, self._client = self._client, None
+        client = self._client
+        self._client = None
         if client is not None:
             with suppress(OSError):
                 await client.close(timeout=_CONNECT_SECONDS)
@@ -141,7 +150,7 @@ async def _host(
     async def relay() -> tuple[int, bytes | MusterError]:
         count = 0
         try:
-            async for is_last, value in pool.execute(job):
+            async for is_last, value in pool.execute([job]):
                 output = await asyncio.to_thread(pickle.dumps, value)
                 if not is_last:
                     worker.log_event(topic, {"key": key, "serial": count, "report": output})

@@ -4,28 +4,40 @@ import asyncio
 import os
 import pickle
 import socket
+import struct
 import subprocess
 import sys
 import threading
+import time
 import traceback
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from multiprocessing.connection import Connection
+from enum import Enum
 from pathlib import Path
 
 import psutil
 
-from muster.errors import ExhaustedError, MusterError, UnavailableError
+from muster.base.errors import ExhaustedError, MusterError, UnavailableError
 
 _CHECK_SECONDS = 0.1
+_LENGTH = struct.Struct("!Q")  # leads each message
+_PIECE_BYTES = 256 << 10  # the most that the event loop moves at once
+
+
+class Priority(Enum):
+    """A process's niceness. Either is below the server's."""
+
+    HIGH = 10
+    LOW = 19
 
 
 class WorkerProcess:
     """A new interpreter, as a fork would copy gRPC's threads and locks. It takes a pickled
-    `(function, args, reporting)`, and sends back pickled `(is_last, value)`s."""
+    `(function, args, reporting)`, and sends back pickled `(is_last, value)`s. Waiting for it holds no thread."""
 
-    def __init__(self) -> None:
-        ours, theirs = socket.socketpair()
-        with ours, theirs:
+    def __init__(self, priority: Priority) -> None:
+        self._socket, theirs = socket.socketpair()
+        with theirs:
             try:
                 self._process = subprocess.Popen(
                     [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
@@ -36,72 +48,96 @@ class WorkerProcess:
                     process_group=0,  # out of the reach of Ctrl-C, so that the server can drain
                 )
             except OSError as error:
+                self._socket.close()
                 raise UnavailableError(f"No worker can be started: {error.strerror}.") from error
-            self._pipe = Connection(ours.detach())
+        self._socket.setblocking(False)
+        self._checked_at = time.monotonic()
         self._usage = psutil.Process(self._process.pid)
-        self._in_use = threading.Lock()
         with suppress(psutil.Error, OSError):
-            self._usage.nice(19)
-            # When memory runs out, Linux is to kill a worker and not the server.
+            self._usage.nice(priority.value)
+        with suppress(OSError):  # when memory runs out, Linux is to kill a worker and not the server
             Path(f"/proc/{self._process.pid}/oom_score_adj").write_text("1000")
 
     def is_alive(self) -> bool:
         return self._process.poll() is None
 
-    def send(self, job: bytes) -> None:
-        with self._in_use, suppress(OSError):  # if it has died, `receive` says so
-            self._pipe.send_bytes(job)
+    async def send(self, job: Sequence[bytes]) -> None:
+        """Send the pieces of one pickle."""
+        loop = asyncio.get_running_loop()
+        with suppress(OSError):  # if it has died, `receive` says so
+            for piece in (_LENGTH.pack(sum(map(len, job))), *job):
+                rest = memoryview(piece)
+                while rest:
+                    try:
+                        rest = rest[self._socket.send(rest[:_PIECE_BYTES]) :]
+                    except BlockingIOError:
+                        await self._until_ready(loop.add_writer, loop.remove_writer)
 
     async def receive(self, memory_bytes: int) -> bytes:
-        loop, readable = asyncio.get_running_loop(), asyncio.Event()
-        loop.add_reader(self._pipe.fileno(), readable.set)
-        try:
-            while not readable.is_set():
-                with suppress(psutil.Error):
-                    if self._usage.memory_info().rss > memory_bytes:
-                        raise ExhaustedError(
-                            f"The solve needed more than a worker's {memory_bytes >> 20:,} MiB of memory."
-                        )
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(_CHECK_SECONDS):
-                        await readable.wait()
-        finally:
-            loop.remove_reader(self._pipe.fileno())
-            os.set_blocking(
-                self._pipe.fileno(), True
-            )  # uvloop leaves it unblocking, which cuts long messages
-        return await asyncio.to_thread(self._read)
+        """The next pickle. It raises if the process ends, or grows past `memory_bytes`."""
+        (length,) = _LENGTH.unpack(b"".join(await self._read(_LENGTH.size, memory_bytes)))
+        pieces = await self._read(length, memory_bytes)
+        return pieces[0] if len(pieces) == 1 else await asyncio.to_thread(b"".join, pieces)
 
     def kill(self) -> None:
         self._process.kill()
-        threading.Thread(target=self._reap, daemon=True).start()
+        self._socket.close()
+        threading.Thread(target=self._process.communicate, daemon=True).start()
 
-    def _read(self) -> bytes:
+    async def _read(self, length: int, memory_bytes: int) -> list[bytes]:
+        loop = asyncio.get_running_loop()
+        pieces = []
+        while length:
+            while not await self._until_ready(loop.add_reader, loop.remove_reader):
+                self._check_memory(memory_bytes)
+            piece = b""
+            with suppress(OSError):
+                piece = self._socket.recv(min(length, _PIECE_BYTES))
+            if not piece:
+                raise UnavailableError(
+                    "The worker was killed before it finished. Another will take the next call."
+                )
+            pieces.append(piece)
+            length -= len(piece)
+        if time.monotonic() > self._checked_at + _CHECK_SECONDS:  # a job may report without pause
+            self._check_memory(memory_bytes)
+        return pieces
+
+    async def _until_ready(self, watch: Callable[..., object], unwatch: Callable[[int], object]) -> bool:
+        """False if the socket is still not ready after a moment."""
+        ready = asyncio.Event()
+        watch(self._socket.fileno(), ready.set)
         try:
-            with self._in_use:
-                return self._pipe.recv_bytes()
-        except (EOFError, OSError) as error:
-            raise UnavailableError(
-                "The worker was killed before it finished. Another will take the next call."
-            ) from error
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_CHECK_SECONDS):
+                    await ready.wait()
+        finally:
+            unwatch(self._socket.fileno())
+        return ready.is_set()
 
-    def _reap(self) -> None:
-        self._process.communicate()
-        with self._in_use:
-            self._pipe.close()
+    def _check_memory(self, memory_bytes: int) -> None:
+        self._checked_at = time.monotonic()
+        with suppress(psutil.Error):
+            if self._usage.memory_info().rss > memory_bytes:
+                raise ExhaustedError(
+                    f"The solve needed more than a worker's {memory_bytes >> 20:,} MiB of memory."
+                )
 
 
-def _serve(pipe: Connection) -> None:
+def _serve(server: socket.socket) -> None:
     threading.Thread(target=_die_with_parent, daemon=True).start()
     lock = threading.Lock()
 
-    def report(value: object) -> None:
+    def send(message: bytes) -> None:
         with lock:
-            pipe.send((False, value))
+            server.sendall(_LENGTH.pack(len(message)) + message)
 
-    with suppress(EOFError, ConnectionError):
-        while True:
-            job = pipe.recv_bytes()
+    def report(value: object) -> None:
+        send(pickle.dumps((False, value)))
+
+    with suppress(ConnectionError), server.makefile("rb") as incoming:
+        while length := incoming.read(_LENGTH.size):
+            job = incoming.read(*_LENGTH.unpack(length))
             try:
                 function, args, reporting = pickle.loads(job)
                 outcome = pickle.dumps(
@@ -113,8 +149,7 @@ def _serve(pipe: Connection) -> None:
                 outcome = pickle.dumps((True, ExhaustedError("The solve ran out of memory.")))
             except Exception:  # noqa: BLE001 - the server logs it
                 outcome = pickle.dumps((True, RuntimeError(traceback.format_exc())))
-            with lock:
-                pipe.send_bytes(outcome)
+            send(outcome)
 
 
 def _die_with_parent() -> None:
@@ -123,4 +158,4 @@ def _die_with_parent() -> None:
 
 
 if __name__ == "__main__":
-    _serve(Connection(int(sys.argv[1])))
+    _serve(socket.socket(fileno=int(sys.argv[1])))

@@ -3,11 +3,11 @@ import traceback
 import psycopg
 import pytest
 
-from muster.errors import InputError
+from muster.base.errors import InputError
 from muster_client import CallError
 from muster_client.v1.state_pb2 import ListEventsRequest
+from tests.app import town
 from tests.databases import PASSWORD, open_database
-from tests.operations import town
 from tests.serving import eventually, serving
 
 
@@ -48,7 +48,7 @@ def test_a_database_that_cannot_hold_every_id_is_refused(postgres):
 def test_writes_are_flushed_even_where_the_database_would_not(postgres):
     database = open_database(postgres.fresh() + "?options=-c%20synchronous_commit%3Doff")
     with database.writing() as tables:
-        assert tables._run("SHOW synchronous_commit") == [("on",)]
+        assert tables.run("SHOW synchronous_commit") == [("on",)]
     database.close()
 
 
@@ -69,12 +69,16 @@ def test_reads_go_on_while_the_database_is_away_and_say_so(postgres):
 def test_a_replica_writes_nothing_to_a_database_that_has_lost_entries(postgres):
     state = postgres.fresh()
     with serving(town.region(), state=state) as server:
-        for number in range(3):
+        for number in range(2):
             server.client.record(town.count(number))
-        with psycopg.connect(state, autocommit=True) as connection:
+        with psycopg.connect(state) as connection:
+            earlier = connection.execute("SELECT value, checksum FROM muster_settings WHERE name = 'extent'")
+            server.client.record(town.count(3))
             connection.execute("DELETE FROM muster_entries WHERE revision = 3")
-        with postgres.away():
-            pass
+            connection.execute(
+                "UPDATE muster_settings SET value = %s, checksum = %s WHERE name = 'extent'",
+                earlier.fetchone(),
+            )
         with pytest.raises(CallError, match="lost revision 3"):
             server.client.record(town.count(4))
         assert town.recommend(server.client).header.may_be_stale

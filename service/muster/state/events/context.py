@@ -11,10 +11,11 @@ _Message = TypeVar("_Message", bound=Message)
 _Value = TypeVar("_Value")
 
 
-class Step(NamedTuple):
+class EventContext(NamedTuple):
     occur_time: float
     record_time: float
     serial: str  # unique within the log, for making ids
+    is_alone: bool  # its write has no other event
     result: EventResult
 
 
@@ -26,4 +27,5 @@ def copy_of(message: _Message) -> _Message:
 
 
 def without(items: Mapping[str, _Value], *keys: str) -> dict[str, _Value]:
+    """A copy that lacks these keys."""
     return {key: value for key, value in items.items() if key not in keys}

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable
 
-from muster.dispatch.matching import match
-from muster.errors import ConflictError, InputError, StateError
-from muster.live import checks
-from muster.live.apparatus import BUSY, Unit
-from muster.live.events.step import Step, copy_of, without
-from muster.live.needs import check_unit_total, outstanding
-from muster.live.run_cards import USUAL_PRIORITY
-from muster.live.snapshot import Snapshot
+from muster.base.errors import ConflictError, InputError, StateError
+from muster.engines.dispatch.matching import match
+from muster.state import checks, incident_places
+from muster.state.apparatus import BUSY, LiveUnit
+from muster.state.events.context import EventContext, copy_of, without
+from muster.state.needs import arrange, check_unit_total, outstanding
+from muster.state.run_cards import USUAL_PRIORITY
+from muster.state.snapshot import Snapshot
 from muster_client.v1 import events_pb2 as events
 from muster_client.v1.picture_pb2 import Incident
 from muster_client.v1.recommendation_pb2 import DEADLINE_CLOCK_ARRIVAL
@@ -19,30 +19,33 @@ MAX_ALARM_LEVEL = 20
 MAX_ASSIGNMENTS = 500
 
 
-def admit_report(snapshot: Snapshot, report: events.IncidentReported, step: Step) -> None:
-    report.incident_id = report.incident_id or f"incident-{step.serial}"
+def admit_report(snapshot: Snapshot, report: events.IncidentReported, context: EventContext) -> None:
+    report.incident_id = report.incident_id or f"incident-{context.serial}"
     checks.check_id(report.incident_id, "incident_id")
     if report.incident_id in snapshot.incidents:
         raise StateError(
             f'"{report.incident_id}" is already open. Escalate it, or use another id.', "incident_id"
         )
     checks.check_room(len(snapshot.incidents), MAX_OPEN_INCIDENTS, "open incidents")
-    snapshot.world.network.locate(report.location.latitude, report.location.longitude, "location")
+    card = snapshot.jurisdiction.run_cards.find(report.incident_type)
+    incident_places.checked_ways_in(snapshot.jurisdiction.network, report, card)
+    report.setting = incident_places.chosen_setting(report, card)
     checks.check_text(report.incident_type, "incident_type")
     checks.check_text(report.description, "description")
     checks.check_urgency(report.priority, report.clock)
     checks.check_range(report.alarm_level, 0, MAX_ALARM_LEVEL, "alarm_level")
     report.alarm_level = report.alarm_level or 1
-    card = snapshot.world.run_cards.find(report.incident_type)
     if not report.needs:
-        report.needs.extend(snapshot.world.run_cards.needs(report.incident_type, 1, report.alarm_level))
+        report.needs.extend(
+            snapshot.jurisdiction.run_cards.needs(report.incident_type, 1, report.alarm_level)
+        )
     checks.tidy_needs(report.needs)
     check_unit_total(snapshot, report.needs)
     report.priority = report.priority or (card.priority if card else USUAL_PRIORITY)
     report.clock = report.clock or (card.clock if card else DEADLINE_CLOCK_ARRIVAL)
 
 
-def apply_report(snapshot: Snapshot, report: events.IncidentReported, step: Step) -> Snapshot:
+def apply_report(snapshot: Snapshot, report: events.IncidentReported, context: EventContext) -> Snapshot:
     incident = Incident(
         incident_id=report.incident_id,
         location=report.location,
@@ -51,13 +54,16 @@ def apply_report(snapshot: Snapshot, report: events.IncidentReported, step: Step
         priority=report.priority,
         needs=report.needs,
         clock=report.clock,
-        report_time=checks.to_timestamp(step.occur_time),
+        report_time=checks.to_timestamp(context.occur_time),
         description=report.description,
+        setting=report.setting,
+        without_lights=report.without_lights,
+        heading_degrees=report.heading_degrees if report.HasField("heading_degrees") else None,
     )
-    return with_incident(snapshot, incident, step)
+    return with_incident(snapshot, incident, context)
 
 
-def admit_escalation(snapshot: Snapshot, change: events.IncidentEscalated, _: Step) -> None:
+def admit_escalation(snapshot: Snapshot, change: events.IncidentEscalated, _: EventContext) -> None:
     incident = open_incident(snapshot, change.incident_id)
     checks.check_urgency(change.priority, 0)
     checks.check_range(change.alarm_level, 0, MAX_ALARM_LEVEL, "alarm_level")
@@ -69,7 +75,7 @@ def admit_escalation(snapshot: Snapshot, change: events.IncidentEscalated, _: St
                 f"{incident.incident_id} is already at alarm {incident.alarm_level}.", "alarm_level"
             )
         if not change.needs:
-            cards = snapshot.world.run_cards
+            cards = snapshot.jurisdiction.run_cards
             change.needs.extend(
                 cards.needs(incident.incident_type, incident.alarm_level + 1, change.alarm_level)
             )
@@ -78,33 +84,37 @@ def admit_escalation(snapshot: Snapshot, change: events.IncidentEscalated, _: St
     check_unit_total(snapshot, [*incident.needs, *change.needs])
 
 
-def apply_escalation(snapshot: Snapshot, change: events.IncidentEscalated, step: Step) -> Snapshot:
+def apply_escalation(snapshot: Snapshot, change: events.IncidentEscalated, context: EventContext) -> Snapshot:
     incident = copy_of(snapshot.incidents[change.incident_id])
     incident.needs.extend(change.needs)
     incident.alarm_level = change.alarm_level or incident.alarm_level
     incident.priority = change.priority or incident.priority
-    return with_incident(snapshot, incident, step)
+    return with_incident(snapshot, incident, context)
 
 
-def admit_close(snapshot: Snapshot, close: events.IncidentClosed, _: Step) -> None:
+def admit_close(snapshot: Snapshot, close: events.IncidentClosed, _: EventContext) -> None:
     open_incident(snapshot, close.incident_id)
 
 
-def apply_close(snapshot: Snapshot, close: events.IncidentClosed, step: Step) -> Snapshot:
+def apply_close(snapshot: Snapshot, close: events.IncidentClosed, context: EventContext) -> Snapshot:
     freed = [part.unit_id for part in snapshot.incidents[close.incident_id].assignments if part.unit_id]
     if unplaced := [unit_id for unit_id in freed if unit_id not in snapshot.apparatus.away]:
-        step.result.warnings.append(
+        context.result.warnings.append(
             f"Taken to be in quarters, having reported no other place: {', '.join(unplaced)}."
         )
-    step.result.id = close.incident_id
+    context.result.id = close.incident_id
     snapshot = _with_status(snapshot, freed, events.UNIT_STATUS_AVAILABLE)
-    return snapshot._replace(incidents=without(snapshot.incidents, close.incident_id))
+    location = snapshot.incidents[close.incident_id].location
+    return snapshot._replace(
+        incidents=without(snapshot.incidents, close.incident_id),
+        apparatus=snapshot.apparatus.cleared(freed, location, context.occur_time),
+    )
 
 
-def admit_commit(snapshot: Snapshot, commit: events.DispatchCommitted, _: Step) -> None:
+def admit_commit(snapshot: Snapshot, commit: events.DispatchCommitted, _: EventContext) -> None:
     incident = open_incident(snapshot, commit.incident_id)
     checks.check_range(len(commit.assignments), 1, MAX_ASSIGNMENTS - len(incident.assignments), "assignments")
-    units: dict[str, Unit] = {}
+    units: dict[str, LiveUnit] = {}
     drawn: dict[tuple[str, str], int] = {}
     for row, part in enumerate(commit.assignments):
         field = f"assignments[{row}]"
@@ -117,8 +127,10 @@ def admit_commit(snapshot: Snapshot, commit: events.DispatchCommitted, _: Step) 
     _choose_roles(incident, commit, units)
 
 
-def apply_commit(snapshot: Snapshot, commit: events.DispatchCommitted, step: Step) -> Snapshot:
-    incident, apparatus = copy_of(snapshot.incidents[commit.incident_id]), snapshot.apparatus
+def apply_commit(snapshot: Snapshot, commit: events.DispatchCommitted, context: EventContext) -> Snapshot:
+    incident = copy_of(snapshot.incidents[commit.incident_id])
+    apparatus = snapshot.apparatus
+    arrange(incident)  # one from a checkpoint may list its needs in any order
     incident.assignments.extend(commit.assignments)
     for part in commit.assignments:
         if not part.unit_id:
@@ -126,16 +138,19 @@ def apply_commit(snapshot: Snapshot, commit: events.DispatchCommitted, step: Ste
             apparatus = apparatus.restocked(part.station_id, {part.resource: max(left, 0)})
     sent = [part.unit_id for part in commit.assignments if part.unit_id]
     snapshot = _with_status(snapshot._replace(apparatus=apparatus), sent, events.UNIT_STATUS_EN_ROUTE)
-    return with_incident(snapshot, incident, step)
+    return with_incident(snapshot, incident, context)
 
 
 def open_incident(snapshot: Snapshot, incident_id: str) -> Incident:
+    """The open incident with this id, or an error that suggests the nearest id."""
     checks.check_known(incident_id, snapshot.incidents, "open incident", "incident_id")
     return snapshot.incidents[incident_id]
 
 
-def with_incident(snapshot: Snapshot, incident: Incident, step: Step) -> Snapshot:
-    step.result.id = incident.incident_id
+def with_incident(snapshot: Snapshot, incident: Incident, context: EventContext) -> Snapshot:
+    """The snapshot with this incident added or replaced. The event's result gets its id."""
+    arrange(incident)
+    context.result.id = incident.incident_id
     return snapshot._replace(incidents={**snapshot.incidents, incident.incident_id: incident})
 
 
@@ -148,8 +163,11 @@ def _with_status(
     return snapshot._replace(apparatus=apparatus)
 
 
-def _admit_unit(snapshot: Snapshot, part: events.Assignment, others: dict[str, Unit], field: str) -> Unit:
-    apparatus, at = snapshot.apparatus, f"{field}.unit_id"
+def _admit_unit(
+    snapshot: Snapshot, part: events.Assignment, others: dict[str, LiveUnit], field: str
+) -> LiveUnit:
+    apparatus = snapshot.apparatus
+    at = f"{field}.unit_id"
     checks.check_known(part.unit_id, apparatus.units, "unit", at)
     unit = apparatus.units[part.unit_id]
     if unit.id in others:
@@ -161,19 +179,17 @@ def _admit_unit(snapshot: Snapshot, part: events.Assignment, others: dict[str, U
     checks.check_range(part.quantity, 0, 1, f"{field}.quantity")
     if unit.status != events.UNIT_STATUS_AVAILABLE:
         incident = snapshot.incident_of(unit.id)
-        state = (
-            f"already assigned to {incident.incident_id}"
-            if incident
-            else "busy"
-            if unit.status in BUSY
-            else "out of service"
-        )
+        if incident:
+            state = f"already assigned to {incident.incident_id}"
+        else:
+            state = "busy" if unit.status in BUSY else "out of service"
         raise ConflictError(f"{unit.id} is {state}. Ask for a new recommendation.", at)
     if apparatus.crew_is_elsewhere(unit):
         raise ConflictError(
             f"the crew of {unit.id} is out on {unit.partner_id}. Ask for a new recommendation.", at
         )
-    part.station_id, part.quantity = unit.station_id, 1
+    part.station_id = unit.station_id
+    part.quantity = 1
     return unit
 
 
@@ -182,18 +198,16 @@ def _admit_stock(
 ) -> None:
     if not (part.station_id and part.resource):
         raise InputError("give a unit_id, or a station_id with a resource and a quantity.", field)
-    checks.check_known(part.station_id, snapshot.world.stations, "station", f"{field}.station_id")
+    checks.check_known(part.station_id, snapshot.jurisdiction.stations, "station", f"{field}.station_id")
     checks.check_range(part.quantity, 1, checks.MAX_QUANTITY, f"{field}.quantity")
-    key, held = (
-        (part.station_id, part.resource),
-        snapshot.apparatus.stock(part.station_id).get(part.resource, 0),
-    )
+    key = (part.station_id, part.resource)
+    held = snapshot.apparatus.stock(part.station_id).get(part.resource, 0)
     drawn[key] = drawn.get(key, 0) + part.quantity
     if drawn[key] > held:
         raise ConflictError(f"{part.station_id} holds only {held:,} {part.resource}.", f"{field}.quantity")
 
 
-def _choose_roles(incident: Incident, commit: events.DispatchCommitted, units: dict[str, Unit]) -> None:
+def _choose_roles(incident: Incident, commit: events.DispatchCommitted, units: dict[str, LiveUnit]) -> None:
     """Give each unit sent without a role the one that leaves the fewest needs unmet."""
     named = [part for part in commit.assignments if part.resource]
     unnamed = [part for part in commit.assignments if not part.resource]

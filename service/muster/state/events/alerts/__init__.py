@@ -1,0 +1,1 @@
+"""From Common Alerting Protocol messages to hazards."""

@@ -1,0 +1,1 @@
+"""The durable log. docs/storage.md gives its format and its retention."""

@@ -1,0 +1,1 @@
+"""Long solves, in other processes or on a Dask cluster."""
