@@ -9,20 +9,21 @@ from google.protobuf.descriptor_pb2 import MethodOptions
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection_pb2, reflection_pb2_grpc
 
-from muster.api.access import Role, create_token, revoke_token
-from muster.api.settings import Address, Settings
-from muster.errors import InputError
+from muster.base.errors import InputError
 from muster.region.store import save_region
+from muster.server.access import Role, create_token, revoke_token
+from muster.server.settings import Address, ServerSettings
 from muster_client import CallError, Client, Tls
 from muster_client.v1.state_pb2 import WatchRequest
+from tests.app import town
+from tests.app.wire import METHODS, over_grpc, over_http
 from tests.databases import PASSWORD
-from tests.operations import town
-from tests.operations.wire import METHODS, over_grpc, over_http
 from tests.serving import ANY_PORT, ServerProcess, muster, serving
 
 # A new method must be listed here, or be marked in its proto as having no side effects.
 ROLES = {
     "StateService/RecordEvents": Role.DISPATCH,
+    "ClearanceService/SimulateClearance": Role.READ,
     "SitingService/AcceptShelters": Role.DISPATCH,
     "SitingService/SiteShelters": Role.READ,
     "SitingService/SiteRefuges": Role.READ,
@@ -42,13 +43,16 @@ def guarded(tmp_path_factory):
     file = tmp_path_factory.mktemp("access") / "tokens.json"
     tokens = {role: create_token(file, role.name.lower(), role) for role in Role}
     with serving(town.region(), tokens=file) as server, grpc.insecure_channel(server.grpc) as channel:
-        server.tokens, server.file, server.channel = tokens, file, channel
+        server.tokens = tokens
+        server.file = file
+        server.channel = channel
         yield server
 
 
 @pytest.fixture(scope="module")
 def pem(tmp_path_factory):
-    folder, authority = tmp_path_factory.mktemp("pem"), trustme.CA()
+    folder = tmp_path_factory.mktemp("pem")
+    authority = trustme.CA()
     server = authority.issue_cert("127.0.0.1")
     blobs = {
         "ca": authority.cert_pem,
@@ -127,7 +131,8 @@ def test_revoking_a_token_ends_its_calls_and_its_open_streams(guarded):
 
 
 def test_a_damaged_token_file_shuts_everyone_out_until_it_is_mended(guarded):
-    good, headers = guarded.file.read_bytes(), bearer(guarded.tokens[Role.ADMIN])
+    good = guarded.file.read_bytes()
+    headers = bearer(guarded.tokens[Role.ADMIN])
     guarded.file.write_bytes(good[:40])
     assert guarded.fetch("/metrics", headers=headers)[0] == 401
     guarded.file.write_bytes(good)
@@ -149,8 +154,8 @@ def test_the_token_commands_keep_only_a_hash_in_a_private_file(tmp_path):
 def test_listening_beyond_loopback_unauthenticated_needs_the_flag(port, host):
     ports = {"grpc": ANY_PORT, "http": ANY_PORT, port: Address(host, 0)}
     with pytest.raises(InputError, match="--allow-unauthenticated"):
-        Settings(**ports)
-    Settings(**ports, allow_unauthenticated=True)
+        ServerSettings(**ports)
+    ServerSettings(**ports, allow_unauthenticated=True)
 
 
 def test_tls_serves_both_ports_and_nothing_in_the_clear(pem):

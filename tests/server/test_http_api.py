@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from muster.api.services import SERVICES
+from muster.app.features import SERVICES
 from tests.shift import needs
 
 RECORD = "/v1/StateService/RecordEvents"
@@ -99,7 +99,8 @@ def test_watch_is_an_event_stream_that_resumes_from_the_last_event_id(day):
         "GET", "/v1/StateService/Watch?skip_positions=true&after_revision=0", headers={"last-event-id": "1"}
     )
     response = connection.getresponse()
-    event_id, data = response.readline(), response.readline()
+    event_id = response.readline()
+    data = response.readline()
     connection.close()
     (entry,) = json.loads(data.removeprefix(b"data: "))["entries"]
     assert (response.headers["content-type"], event_id, entry["revision"]) == (

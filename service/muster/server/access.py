@@ -9,7 +9,8 @@ from enum import IntEnum
 from pathlib import Path
 from typing import NamedTuple
 
-from muster.errors import DeniedError, InputError, NotFoundError, UnauthenticatedError
+from muster.base.atomic_files import replacing
+from muster.base.errors import DeniedError, InputError, NotFoundError, UnauthenticatedError
 
 FORMAT = 1
 _FORMAT_KEY = "muster_tokens_format"
@@ -40,7 +41,8 @@ class Access:
     With neither, anyone who can connect may do anything."""
 
     def __init__(self, token_file: Path | None, *, client_certificates: bool) -> None:
-        self._file, self._certificates = token_file, client_certificates
+        self._file = token_file
+        self._certificates = client_certificates
         self._version: tuple[int, int, int] | None = None
         self._tokens = {token.sha256: token for token in read_tokens(token_file)} if token_file else {}
         self.is_open = not (token_file or client_certificates)
@@ -54,9 +56,11 @@ class Access:
             )
             if token is None:
                 raise UnauthenticatedError('Send a valid token, as "authorization: Bearer TOKEN".')
-            name, role = token.name, token.role
+            name = token.name
+            role = token.role
         else:
-            name, role = credentials.certificate_name, Role.DISPATCH if self._certificates else Role.ADMIN
+            name = credentials.certificate_name
+            role = Role.DISPATCH if self._certificates else Role.ADMIN
         if role < needed:
             raise DeniedError(
                 f"This needs the role {needed.name.lower()}, and the caller has {role.name.lower()}."
@@ -68,7 +72,8 @@ class Access:
         try:
             status = path.stat()
             if (version := (status.st_ino, status.st_mtime_ns, status.st_size)) != self._version:
-                self._tokens, self._version = {token.sha256: token for token in read_tokens(path)}, version
+                self._tokens = {token.sha256: token for token in read_tokens(path)}
+                self._version = version
         except (OSError, InputError) as error:
             raise UnauthenticatedError("The server cannot read its token file.") from error
         return self._tokens
@@ -118,17 +123,9 @@ def _hash(secret: str) -> str:
 
 def _write(path: Path, tokens: list[Token]) -> None:
     rows = [token._asdict() | {"role": token.role.name.lower()} for token in tokens]
-    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
-    try:
-        with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-            if path.exists():  # the server may run as another user, and must still be able to read it
-                before = path.stat()
-                os.fchown(file.fileno(), before.st_uid, before.st_gid)
-                os.fchmod(file.fileno(), before.st_mode)
-            json.dump({_FORMAT_KEY: FORMAT, "tokens": rows}, file, indent=1)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        draft.unlink(missing_ok=True)
-        raise InputError(f"it cannot be written: {error.strerror}.", str(path)) from error
+    with replacing(path, mode=0o600) as file:
+        if path.exists():  # the server may run as another user, and must still be able to read it
+            before = path.stat()
+            os.fchown(file.fileno(), before.st_uid, before.st_gid)
+            os.fchmod(file.fileno(), before.st_mode)
+        file.write(json.dumps({_FORMAT_KEY: FORMAT, "tokens": rows}, indent=1).encode())

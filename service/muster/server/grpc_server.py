@@ -1,34 +1,43 @@
 """The gRPC port: every method of the gateway, with health and reflection."""
 
+import asyncio
 import time
-from collections.abc import AsyncIterator
-from contextlib import aclosing
-from typing import Any, NoReturn
+from collections.abc import AsyncIterator, Callable
+from contextlib import aclosing, suppress
+from typing import Any
+from weakref import WeakValueDictionary
 
 import grpc
-from google.protobuf.message import DecodeError, Message
+from google.protobuf.message import Message
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection, reflection_pb2
 
-from muster.api.access import Role
-from muster.api.gateway import REQUEST_ID, Envelope, Gateway, Method
-from muster.api.refusal import RefusalError
-from muster.api.settings import MAX_REQUEST_BYTES, Address, Settings
-from muster.errors import InputError, MusterError
+from muster.base.errors import InputError, MusterError
+from muster.server.access import Role
+from muster.server.certificates import Certificates
+from muster.server.gateway import REQUEST_ID, Envelope, Gateway, RpcMethod
+from muster.server.grpc_intake import Intake
+from muster.server.refusal import RefusalError
+from muster.server.requests import RawRequest
+from muster.server.settings import MAX_REQUEST_BYTES, Address, ServerSettings
 
 _Context = grpc.aio.ServicerContext[Any, Any]
 _OPTIONS = (
     ("grpc.so_reuseport", 0),  # or a second server would quietly share the port
     ("grpc.max_receive_message_length", MAX_REQUEST_BYTES),
+    ("grpc.http2.bdp_probe", 0),  # or it would take in megabytes of each request that is not yet being read
     ("grpc.keepalive_time_ms", 30_000),
     ("grpc.keepalive_permit_without_calls", 1),
     ("grpc.http2.min_ping_interval_without_data_ms", 1_000),
 )
+_HEALTH_CHECK_SECONDS = 0.25
 
 
 class GrpcServer:
-    def __init__(self, gateway: Gateway, settings: Settings) -> None:
-        self._gateway, self._server = gateway, grpc.aio.server(options=_OPTIONS)
+    def __init__(self, gateway: Gateway, settings: ServerSettings, certificates: Certificates | None) -> None:
+        self._intakes: WeakValueDictionary[tuple[str, str], Intake] = WeakValueDictionary()
+        self._gateway = gateway
+        self._server = grpc.aio.server(options=_OPTIONS)
         self._health = health.aio.HealthServicer()
         self._names = [service.descriptor.full_name for service in gateway.services]
         for service, name in zip(gateway.services, self._names, strict=True):
@@ -36,11 +45,20 @@ class GrpcServer:
             self._server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(name, handlers)])
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self._server)
         self._add_reflection()
-        self.address = self._bind(settings)
+        self.address = self._bind(settings, certificates)
 
     async def start(self) -> None:
         await self.set_serving(False)
         await self._server.start()
+
+    async def follow_readiness(self) -> None:
+        """Keep the health service in step with the gateway, until cancelled."""
+        was_serving = None
+        while True:
+            if (is_serving := not self._gateway.why_unready) != was_serving:
+                await self.set_serving(is_serving)
+            was_serving = is_serving
+            await asyncio.sleep(_HEALTH_CHECK_SECONDS)
 
     async def set_serving(self, serving: bool) -> None:
         status = (
@@ -52,15 +70,10 @@ class GrpcServer:
     async def stop(self, grace_seconds: float) -> None:
         await self._server.stop(grace_seconds)
 
-    def _bind(self, settings: Settings) -> Address:
+    def _bind(self, settings: ServerSettings, certificates: Certificates | None) -> Address:
         try:
-            if settings.tls_cert and settings.tls_key:
-                authority = settings.tls_client_ca.read_bytes() if settings.tls_client_ca else None
-                pair = settings.tls_key.read_bytes(), settings.tls_cert.read_bytes()
-                credentials = grpc.ssl_server_credentials(
-                    [pair], authority, require_client_auth=bool(authority)
-                )
-                port = self._server.add_secure_port(str(settings.grpc), credentials)
+            if certificates:
+                port = self._server.add_secure_port(str(settings.grpc), certificates.for_grpc())
             else:
                 port = self._server.add_insecure_port(str(settings.grpc))
         except RuntimeError as error:
@@ -72,34 +85,47 @@ class GrpcServer:
     def _envelope(self, context: _Context) -> Envelope:
         names = () if self._gateway.access.is_open else context.auth_context().get("x509_common_name", ())
         headers = {key: value for key, value in context.invocation_metadata() or ()}  # noqa: C416
-        envelope = self._gateway.envelope(headers, next(iter(names), b"").decode(errors="replace"))
+        envelope = self._gateway.envelope(
+            headers, next(iter(names), b"").decode(errors="replace"), context.peer()
+        )
         seconds_left = context.time_remaining()
         return envelope if seconds_left is None else envelope._replace(deadline=time.time() + seconds_left)
 
-    def _handler(self, method: Method) -> "grpc.RpcMethodHandler[Any, Any]":
-        async def unary(data: bytes, context: _Context) -> bytes:
+    def _handler(self, method: RpcMethod) -> "grpc.RpcMethodHandler[Any, Any]":
+        """It is declared to take a stream, which is the same on the wire, so that the request is read only for
+        a caller who may send it, and only in its turn."""
+
+        async def serve(_: object, context: _Context) -> bytes | None:
             envelope = self._envelope(context)
             context.set_trailing_metadata(((REQUEST_ID, envelope.request_id),))
             try:
-                return _encoded(await self._gateway.unary(method, envelope, lambda: _decoded(method, data)))
+                with self._gateway.admission.room(method.lane) as grow_to:
+                    raw = await self._read(method, envelope, context, grow_to)
+                    if not is_stream:
+                        return await self._gateway.unary(method, envelope, raw, _encoded)
+                    async with aclosing(self._gateway.stream(method, envelope, raw, _encoded)) as responses:
+                        async for response in responses:
+                            await context.write(response)
             except RefusalError as refusal:
                 await _refuse(context, refusal, envelope)
+            return None
 
-        async def stream(data: bytes, context: _Context) -> None:
-            envelope = self._envelope(context)
-            context.set_trailing_metadata(((REQUEST_ID, envelope.request_id),))
-            try:
-                async with aclosing(
-                    self._gateway.stream(method, envelope, lambda: _decoded(method, data))
-                ) as responses:
-                    async for response in responses:
-                        await context.write(_encoded(response))
-            except RefusalError as refusal:
-                await _refuse(context, refusal, envelope)
+        if is_stream := method.descriptor.server_streaming:
+            return grpc.stream_stream_rpc_method_handler(serve)
+        return grpc.stream_unary_rpc_method_handler(serve)
 
-        if method.descriptor.server_streaming:
-            return grpc.unary_stream_rpc_method_handler(stream)
-        return grpc.unary_unary_rpc_method_handler(unary)
+    async def _read(
+        self, method: RpcMethod, envelope: Envelope, context: _Context, grow_to: Callable[[int], None]
+    ) -> RawRequest:
+        raw = method.raw_request(b"", is_json=False)
+        try:
+            self._gateway.access.check(envelope.credentials, method.role)
+            raw.data = await self._intakes.setdefault((envelope.peer, method.name), Intake()).read(context)
+            grow_to(len(raw.data))
+        except MusterError as error:
+            raw.discard()
+            raise await self._gateway.turn_away(method, envelope, error) from error
+        return raw
 
     def _add_reflection(self) -> None:
         """Under both of its names, and for callers who may read."""
@@ -112,11 +138,14 @@ class GrpcServer:
                 self._gateway.access.check(envelope.credentials, Role.READ)
             except MusterError as error:
                 await _refuse(context, RefusalError(error, envelope.request_id), envelope)
+                return
             async for response in servicer.ServerReflectionInfo(requests, context):
                 yield response
 
         handler = grpc.stream_stream_rpc_method_handler(
-            describe, reflection_pb2.ServerReflectionRequest.FromString, _encoded
+            describe,
+            reflection_pb2.ServerReflectionRequest.FromString,
+            reflection_pb2.ServerReflectionResponse.SerializeToString,
         )
         for name in (reflection.SERVICE_NAME, reflection.SERVICE_NAME.replace("v1alpha", "v1")):
             self._server.add_generic_rpc_handlers(
@@ -124,21 +153,16 @@ class GrpcServer:
             )
 
 
-def _decoded(method: Method, data: bytes) -> Message:
-    try:
-        return method.request_type.FromString(data)
-    except DecodeError as error:
-        raise InputError(f"The request is not a {method.descriptor.input_type.name}.") from error
-
-
-def _encoded(response: Message | bytes) -> bytes:
+async def _encoded(response: Message | bytes) -> bytes:
     return response if isinstance(response, bytes) else response.SerializeToString()
 
 
-async def _refuse(context: _Context, refusal: RefusalError, envelope: Envelope) -> NoReturn:
+async def _refuse(context: _Context, refusal: RefusalError, envelope: Envelope) -> None:
+    """By `abort`, which sends trailers alone. A client's retry policy gives up once anything else has come."""
     trailers = (
         ("grpc-status-details-bin", refusal.status().SerializeToString()),
         ("muster-error-reason", refusal.reason),
         (REQUEST_ID, envelope.request_id),
     )
-    await context.abort(refusal.code, refusal.text, trailers)
+    with suppress(grpc.aio.InternalError):  # the caller has just gone
+        await context.abort(refusal.code, refusal.text, trailers)

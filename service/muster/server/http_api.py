@@ -3,82 +3,101 @@
 import asyncio
 import ipaddress
 import json
-from collections.abc import Callable
-from contextlib import aclosing, suppress
+from collections.abc import Awaitable, Callable
+from contextlib import ExitStack, aclosing, suppress
 from functools import partial
 from typing import Any
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.descriptor_pb2 import MethodOptions
 from google.protobuf.message import Message
+from grpc import StatusCode
 
-from muster.api.gateway import REQUEST_ID, Envelope, Gateway, Method
-from muster.api.json_messages import from_document, from_json, to_document
-from muster.api.refusal import RefusalError
-from muster.api.settings import MAX_REQUEST_BYTES
-from muster.errors import DeniedError, ExhaustedError, InputError, MusterError, NotFoundError
+from muster.base.errors import DeniedError, ExhaustedError, InputError, MusterError, NotFoundError
+from muster.server.gateway import REQUEST_ID, Envelope, Gateway, RpcMethod
+from muster.server.json_messages import to_document, to_json
+from muster.server.refusal import RefusalError
+from muster.server.requests import RawRequest
+from muster.server.settings import MAX_REQUEST_BYTES
 
 # Larger messages are converted on a thread, so as not to hold up a dispatch.
-_INLINE_BYTES = 16 << 10
+_INLINE_BYTES = 2 << 10
+_READ_AT_ONCE_BYTES = 64 << 10
+_LONGEST_SILENCE_SECONDS = 30.0  # within a request's body
+_RECONNECT_MILLISECONDS = 1_000
+_PASSING = (StatusCode.UNAVAILABLE, StatusCode.RESOURCE_EXHAUSTED)
 
 
 class JsonApi:
     def __init__(self, gateway: Gateway, *, loopback: bool) -> None:
-        self._gateway, self._loopback = gateway, loopback
+        self._gateway = gateway
+        self._loopback = loopback
         self._methods = {method.name: method for method in gateway.methods}
 
     def envelope(self, request: web.Request) -> Envelope:
         certificate = request.get_extra_info("peercert") or {}
         subject = {key: value for part in certificate.get("subject", ()) for key, value in part}
-        return self._gateway.envelope(request.headers, subject.get("commonName", ""))
+        return self._gateway.envelope(request.headers, subject.get("commonName", ""), request.remote or "")
 
     async def handle(self, request: web.Request) -> web.StreamResponse:
         envelope = self.envelope(request)
+        method = self._methods.get(request.match_info["method"])
         try:
-            self._refuse_other_sites(request)
-            method = self._methods.get(request.match_info["method"])
-            if method is None:
-                raise NotFoundError("There is no such method. Paths look like /v1/DispatchService/Recommend.")
-            self._gateway.access.check(envelope.credentials, method.role)  # before its body is taken in
-            message = await _read(request, method)
-        except MusterError as error:
-            return refusal_response(
-                self._gateway.turn_away(self._methods.get(request.match_info["method"]), envelope, error),
-                envelope,
-            )
-        try:
-            if method.descriptor.server_streaming:
-                return await self._stream(request, method, envelope, lambda: message)
-            answer = await self._gateway.unary(method, envelope, lambda: message)
+            with ExitStack() as stack:
+                try:
+                    self._refuse_other_sites(request)
+                    if method is None:
+                        raise NotFoundError(
+                            "There is no such method. Paths look like /v1/DispatchService/Recommend."
+                        )
+                    self._gateway.access.check(
+                        envelope.credentials, method.role
+                    )  # before its body is taken in
+                    grow_to = stack.enter_context(self._gateway.admission.room(method.lane))
+                    body = await _read(request, method, grow_to, partial(self._gateway.take_turn, envelope))
+                    raw = method.raw_request(body, is_json=True)
+                    del body  # `raw.discard` is to free it
+                except MusterError as error:
+                    stack.close()
+                    raise await self._gateway.turn_away(method, envelope, error) from error
+                if method.descriptor.server_streaming:
+                    return await self._stream(request, method, envelope, raw)
+                answer = await self._gateway.unary(method, envelope, raw, _written)
         except RefusalError as refusal:
             return refusal_response(refusal, envelope)
-        return web.json_response(text=await _written(answer), headers={REQUEST_ID: envelope.request_id})
+        return web.json_response(text=answer, headers={REQUEST_ID: envelope.request_id})
 
     async def _stream(
-        self, request: web.Request, method: Method, envelope: Envelope, read: Callable[[], Message]
+        self, request: web.Request, method: RpcMethod, envelope: Envelope, raw: RawRequest
     ) -> web.StreamResponse:
         response = web.StreamResponse(
             headers={"content-type": "text/event-stream", REQUEST_ID: envelope.request_id}
         )
+
+        async def as_event(item: Message | bytes) -> bytes:
+            message = method.response_type.FromString(item) if isinstance(item, bytes) else item
+            header = getattr(message, "header", None)
+            event_id = f"id: {header.revision}\n" if header else ""
+            return f"{event_id}data: {await _written(message)}\n\n".encode()
+
         with suppress(ConnectionError):
             try:
-                async with aclosing(self._gateway.stream(method, envelope, read)) as items:
-                    async for item in items:
-                        message = method.response_type.FromString(item) if isinstance(item, bytes) else item
-                        header = getattr(message, "header", None)
-                        event = (
-                            f"id: {header.revision}\n" if header else ""
-                        ) + f"data: {await _written(message)}\n\n"
+                async with aclosing(self._gateway.stream(method, envelope, raw, as_event)) as events:
+                    async for event in events:
                         try:
                             await response.prepare(request)
-                            await response.write(event.encode())
+                            await response.write(event)
                         except ConnectionError:
                             break
             except RefusalError as refusal:
-                if not response.prepared:
+                # `EventSource` gives up for good at any status but 200, and comes back when a stream ends.
+                if not (response.prepared or (refusal.code in _PASSING and _is_event_source(request))):
                     raise
-                await response.write(f"event: error\ndata: {json.dumps(_error(refusal))}\n\n".encode())
+                await response.prepare(request)
+                ending = f"event: error\ndata: {json.dumps(_error(refusal))}\n\n"
+                await response.write(f"retry: {_RECONNECT_MILLISECONDS}\n{ending}".encode())
         return response
 
     def _refuse_other_sites(self, request: web.Request) -> None:
@@ -111,24 +130,42 @@ def _error(refusal: RefusalError) -> dict[str, Any]:
     }
 
 
-async def _read(request: web.Request, method: Method) -> Message:
+async def _read(
+    request: web.Request,
+    method: RpcMethod,
+    grow_to: Callable[[int], None],
+    take_turn: Callable[[], Awaitable[None]],
+) -> bytes:
+    """The request as JSON. `grow_to` is told its size as it arrives, and a large one is read in turns."""
     harmless = method.descriptor.GetOptions().idempotency_level == MethodOptions.NO_SIDE_EFFECTS
     if request.method == "GET" and harmless:
         return _from_query(request, method)
     if request.method != "POST" or request.content_type != "application/json":
         raise InputError('Send a POST with "content-type: application/json".')
+    pieces = []
+    size = 0
     try:
-        body = await request.read()
-    except web.HTTPRequestEntityTooLarge as error:
-        raise ExhaustedError(f"The request is over the limit of {MAX_REQUEST_BYTES >> 20} MiB.") from error
-    except web.RequestPayloadError as error:
+        while not request.content.at_eof():
+            async with asyncio.timeout(_LONGEST_SILENCE_SECONDS):
+                pieces.append(await request.content.readany())
+            size += len(pieces[-1])
+            if max(size, request.content_length or 0) > MAX_REQUEST_BYTES:
+                raise ExhaustedError(f"The request is over the limit of {MAX_REQUEST_BYTES >> 20} MiB.")
+            grow_to(size)
+            if size > _READ_AT_ONCE_BYTES:
+                await take_turn()
+        return b"".join(pieces) if size < 1 << 20 else await asyncio.to_thread(b"".join, tuple(pieces))
+    except TimeoutError as error:
+        raise InputError(f"The request's body stopped for {_LONGEST_SILENCE_SECONDS:.0f} seconds.") from error
+    except (web.RequestPayloadError, HttpProcessingError) as error:
         raise InputError("The request's body cannot be decoded.") from error
-    parse = partial(from_json, body.strip() or b"{}", method.request_type)
-    return parse() if len(body) <= _INLINE_BYTES else await asyncio.to_thread(parse)
+    finally:
+        pieces.clear()  # an error would keep them
 
 
-def _from_query(request: web.Request, method: Method) -> Message:
-    fields, document = method.descriptor.input_type.fields, dict[str, object](request.query)
+def _from_query(request: web.Request, method: RpcMethod) -> bytes:
+    fields = method.descriptor.input_type.fields
+    document = dict[str, object](request.query)
     for field in (field for field in fields if field.type == FieldDescriptor.TYPE_BOOL):
         for name in {field.name, field.json_name} & document.keys():
             document[name] = {"true": True, "false": False}.get(request.query[name], request.query[name])
@@ -138,14 +175,17 @@ def _from_query(request: web.Request, method: Method) -> Message:
     ):
         document.pop("afterRevision", None)
         document["after_revision"] = last
-    return from_document(document, method.request_type)
+    return json.dumps(document).encode()
 
 
 async def _written(message: Message) -> str:
-    def write() -> str:
-        return json.dumps(to_document(message))
+    return (
+        to_json(message) if message.ByteSize() <= _INLINE_BYTES else await asyncio.to_thread(to_json, message)
+    )
 
-    return write() if message.ByteSize() <= _INLINE_BYTES else await asyncio.to_thread(write)
+
+def _is_event_source(request: web.Request) -> bool:
+    return request.method == "GET" and "text/event-stream" in request.headers.get("accept", "")
 
 
 def _is_local_name(host: str) -> bool:

@@ -1,25 +1,34 @@
 """The HTTP port: probes, metrics, the JSON API and the console."""
 
 import asyncio
-import ssl
 
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from muster.api.access import Role
-from muster.api.console import add_console
-from muster.api.gateway import Gateway
-from muster.api.http_api import JsonApi, refusal_response
-from muster.api.refusal import RefusalError
-from muster.api.settings import MAX_REQUEST_BYTES, Address, Settings
-from muster.errors import InputError, MusterError
+from muster.base.errors import InputError, MusterError
+from muster.server.access import Role
+from muster.server.certificates import Certificates
+from muster.server.console import add_console
+from muster.server.gateway import Gateway
+from muster.server.http_api import JsonApi, refusal_response
+from muster.server.refusal import RefusalError
+from muster.server.settings import Address, ServerSettings
+from muster.server.threads import OWNER, Owner
 
 
 class HttpServer:
-    def __init__(self, gateway: Gateway, settings: Settings, grace_seconds: float) -> None:
-        self._gateway, self._settings, self._tls = gateway, settings, _tls_context(settings)
+    def __init__(
+        self,
+        gateway: Gateway,
+        settings: ServerSettings,
+        certificates: Certificates | None,
+        grace_seconds: float,
+    ) -> None:
+        self._gateway = gateway
+        self._settings = settings
+        self._tls = certificates.for_http() if certificates else None
         self._api = JsonApi(gateway, loopback=settings.http.is_loopback)
-        app = web.Application(client_max_size=MAX_REQUEST_BYTES)
+        app = web.Application()
         app.router.add_get("/healthz", self._healthz)
         app.router.add_get("/readyz", self._readyz)
         app.router.add_get("/metrics", self._metrics)
@@ -45,12 +54,15 @@ class HttpServer:
         await self._runner.cleanup()
 
     async def _healthz(self, _: web.Request) -> web.Response:
+        """Only a restart brings back a task that has died, so a supervisor must hear of it."""
+        runtime = self._gateway.runtime
+        if runtime and runtime.dead_tasks:
+            return web.Response(status=503, text=f"{self._gateway.why_unready}\n")
         return web.Response(text="ok\n")
 
     async def _readyz(self, _: web.Request) -> web.Response:
-        if self._gateway.ready:
-            return web.Response(text="ready\n")
-        return web.Response(status=503, text="stopping\n" if self._gateway.stopping else "starting\n")
+        reason = self._gateway.why_unready
+        return web.Response(status=503 if reason else 200, text=f"{reason or 'ready'}\n")
 
     async def _metrics(self, request: web.Request) -> web.Response:
         envelope = self._api.envelope(request)
@@ -58,6 +70,7 @@ class HttpServer:
             self._gateway.access.check(envelope.credentials, Role.READ)
         except MusterError as error:
             return refusal_response(RefusalError(error, envelope.request_id), envelope)
+        OWNER.set(Owner(pool="metrics", queue="metrics", is_urgent=False))
         body = await asyncio.to_thread(generate_latest, self._gateway.metrics.registry)
         return web.Response(body=body, headers={"content-type": CONTENT_TYPE_LATEST})
 
@@ -68,17 +81,3 @@ async def _harden(_: web.Request, response: web.StreamResponse) -> None:
     response.headers["content-security-policy"] = (
         "default-src 'self'; img-src 'self' data: blob:; frame-ancestors 'none'"
     )
-
-
-def _tls_context(settings: Settings) -> ssl.SSLContext | None:
-    if not (settings.tls_cert and settings.tls_key):
-        return None
-    context, flag = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), "--tls-cert and --tls-key"
-    try:
-        context.load_cert_chain(settings.tls_cert, settings.tls_key, password="")
-        if settings.tls_client_ca:
-            flag, context.verify_mode = "--tls-client-ca", ssl.CERT_REQUIRED
-            context.load_verify_locations(settings.tls_client_ca)
-    except OSError as error:
-        raise InputError(f"cannot be loaded as PEM without a passphrase: {error.strerror}.", flag) from error
-    return context

@@ -6,7 +6,9 @@ from typing import Any, TypeVar
 from google.protobuf import json_format
 from google.protobuf.message import Message
 
-from muster.errors import InputError
+from muster.base.errors import InputError
+
+_ITEMS_IN_A_PART = 100
 
 _Message = TypeVar("_Message", bound=Message)
 
@@ -17,6 +19,7 @@ def from_json(text: str | bytes, kind: type[_Message]) -> _Message:
 
 
 def parse_json(text: str | bytes) -> object:
+    """Plain JSON values. A key that is repeated in one object is refused."""
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError) as error:
@@ -24,6 +27,7 @@ def parse_json(text: str | bytes) -> object:
 
 
 def from_document(document: object, kind: type[_Message]) -> _Message:
+    """A message of this `kind`, from what `parse_json` gave."""
     if not isinstance(document, dict):
         raise InputError(f"A {kind.DESCRIPTOR.name} must be a JSON object, in {{braces}}.")
     try:
@@ -39,6 +43,20 @@ def to_document(message: Message) -> dict[str, Any]:
     return json_format.MessageToDict(
         message, preserving_proto_field_name=True, always_print_fields_with_no_presence=True
     )
+
+
+def to_json(message: Message) -> str:
+    """`to_document` as text. Long lists are written in parts, between which other threads can run."""
+    return _in_parts(to_document(message))
+
+
+def _in_parts(value: object) -> str:
+    if isinstance(value, dict) and len(value) <= _ITEMS_IN_A_PART:
+        return "{" + ", ".join(f"{json.dumps(key)}: {_in_parts(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        starts = range(0, len(value), _ITEMS_IN_A_PART)
+        return "[" + ", ".join(json.dumps(value[at : at + _ITEMS_IN_A_PART])[1:-1] for at in starts) + "]"
+    return json.dumps(value)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -42,6 +42,12 @@ class Metrics:
         self.in_flight = Gauge(
             "muster_rpcs_in_flight", "Calls and streams under way.", ["lane"], registry=registry
         )
+        self.deferred = Counter(
+            "muster_rpcs_deferred", "Calls that had to wait for a turn.", ["lane"], registry=registry
+        )
+        self.request_bytes = Gauge(
+            "muster_request_bytes", "The size of the large requests under way.", ["lane"], registry=registry
+        )
         self.truth_values = Histogram(
             "muster_recommendation_truth_value",
             "Truth values of recommendations, what-ifs apart.",

@@ -4,7 +4,7 @@ from google.protobuf.any_pb2 import Any as AnyMessage
 from google.rpc import error_details_pb2, status_pb2
 from grpc import StatusCode
 
-from muster import errors
+from muster.base import errors
 
 DOMAIN = "muster"
 _MAX_BYTES = 700  # gRPC carries it three times, in headers of limited size
@@ -22,6 +22,7 @@ _KINDS: dict[type[Exception], tuple[StatusCode, int, str]] = {
     errors.UnavailableError: (StatusCode.UNAVAILABLE, 503, "TRY_AGAIN"),
     errors.UnauthenticatedError: (StatusCode.UNAUTHENTICATED, 401, "NO_VALID_TOKEN"),
     errors.DeniedError: (StatusCode.PERMISSION_DENIED, 403, "NOT_ALLOWED"),
+    errors.DamagedError: (StatusCode.DATA_LOSS, 500, "LOG_DAMAGED"),
     errors.VerificationError: (StatusCode.INTERNAL, 500, "ANSWER_WITHHELD"),
 }
 _BUG = StatusCode.INTERNAL, 500, "INTERNAL"

@@ -3,87 +3,132 @@
 import asyncio
 import tempfile
 import time
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Mapping
 from contextlib import AsyncExitStack
 from pathlib import Path
 from typing import Any, TypeVar
 
 import structlog
-from google.protobuf.message import Message
 
-from muster.api.metrics import Metrics
-from muster.api.settings import Settings
-from muster.api.solves import gap_of
-from muster.errors import UnavailableError
-from muster.live.feed import Feed
-from muster.live.log.opening import open_database
-from muster.live.log.sqlite import SqliteDatabase
-from muster.live.log.tables import Database
-from muster.live.planning import Planner, Planning
-from muster.live.snapshot import Snapshot
-from muster.live.store import Store
-from muster.live.warm_up import warm_up
-from muster.live.workers import open_workers
-from muster.live.world import World
+from muster.base.errors import UnavailableError
+from muster.server.metrics import Metrics
+from muster.server.settings import ServerSettings
+from muster.state.jurisdiction import Jurisdiction
+from muster.state.log.opening import open_database
+from muster.state.log.sqlite import SqliteDatabase
+from muster.state.log.tables import Database
+from muster.state.planning import Planner, Planning
+from muster.state.reducer import Adviser
+from muster.state.snapshot import Snapshot
+from muster.state.store import Store
+from muster.state.watch_feed import WatchFeed
+from muster.workers.opening import open_workers
+from muster.workers.pool import Workers
+from muster.workers.process import Priority
 
 _BACKGROUND_WORKERS = 3
+_MAX_WAITING_QUICK_JOBS = 128
 _CATCH_UP_SECONDS = 2.0
 _SYNC_MARGIN_SECONDS = 0.25
 
+_Planner = TypeVar("_Planner", bound=Planner)
 _Result = TypeVar("_Result")
 _logger = structlog.get_logger()
 
 
 class Runtime:
-    """`workers` serve calls, and `background` the planners, so that neither waits for the other."""
+    """Made by `open`. No pool of workers waits for another: `workers` serve calls, `quick_workers` the calls that
+    take milliseconds, and `background` the planners."""
 
-    def __init__(self, settings: Settings, metrics: Metrics, store: Store, stack: AsyncExitStack) -> None:
-        self.settings, self.metrics, self.store, self._stack = settings, metrics, store, stack
+    def __init__(
+        self,
+        settings: ServerSettings,
+        metrics: Metrics,
+        store: Store,
+        stack: AsyncExitStack,
+        prepare: Callable[[Jurisdiction], None],
+    ) -> None:
+        self._prepare = prepare
+        self.settings = settings
+        self.metrics = metrics
+        self.store = store
+        self._stack = stack
         memory = settings.worker_memory_megabytes << 20
         self.workers = open_workers(settings.workers, memory, settings.scheduler)
-        self.background = open_workers(_BACKGROUND_WORKERS, memory, settings.scheduler)
+        self.background = open_workers(_BACKGROUND_WORKERS, memory, settings.scheduler, Priority.HIGH)
         stack.push_async_callback(self.workers.close)
         stack.push_async_callback(self.background.close)
-        self._dispatch_threads = stack.enter_context(ThreadPoolExecutor(4, "dispatch"))
+        self.quick_workers = Workers(1, memory, priority=Priority.HIGH, max_waiting=_MAX_WAITING_QUICK_JOBS)
+        stack.push_async_callback(self.quick_workers.close)
+        self._dead_tasks: list[str] = []
         self.plannings: dict[str, Planning] = {}
         self._reloading = asyncio.Lock()
-        self.feed = Feed(store)
+        self.feed = WatchFeed(store)
         self.start_task(self.feed.run)
 
     @classmethod
-    async def open(cls, settings: Settings, metrics: Metrics, stack: AsyncExitStack) -> "Runtime":
-        """It lasts until `stack` closes."""
-        world = await asyncio.to_thread(World.load, settings.region, settings.run_cards)
+    async def open(
+        cls,
+        settings: ServerSettings,
+        metrics: Metrics,
+        stack: AsyncExitStack,
+        *,
+        prepare: Callable[[Jurisdiction], None],
+        advisers: Mapping[str, Adviser],
+    ) -> "Runtime":
+        """Load the region and open the log.
+
+        Args:
+            settings: How the server is to run.
+            metrics: Where planners' times are recorded.
+            stack: The runtime lasts until this closes.
+            prepare: Run on each newly loaded region before it is served.
+            advisers: By kind of event, what adds to the result of a write.
+        """
+        jurisdiction = await asyncio.to_thread(Jurisdiction.load, settings.region, settings.run_cards)
         database = await _finishing(_open_database, settings, stack)
         stack.callback(database.close)
-        await asyncio.to_thread(warm_up, world)
-        store = await _finishing(Store, database, world, settings.retained_events)
+        await asyncio.to_thread(prepare, jurisdiction)
+        store = await _finishing(Store, database, jurisdiction, settings.retained_events, advisers)
         stack.push_async_callback(asyncio.to_thread, store.close)
-        return cls(settings, metrics, store, stack)
+        return cls(settings, metrics, store, stack, prepare)
 
     def add_planner(self, planner: Planner) -> Planning:
-        self.plannings[planner.name] = planning = Planning(self.store, planner, self._note_plan)
-        self.start_task(planning.run)
+        self.plannings[planner.name] = planning = Planning(self.store, planner, self.metrics.solved)
+        self.start_task(planning.run, f"{planner.name} planner")
         return planning
 
-    def start_task(self, function: Callable[[], Any]) -> None:
-        """Run a coroutine function until the server stops."""
-        task = asyncio.create_task(function())
+    def planner(self, kind: type[_Planner]) -> _Planner:
+        """The running planner of this class."""
+        planners = (planning.planner for planning in self.plannings.values())
+        return next(planner for planner in planners if isinstance(planner, kind))
+
+    @property
+    def dead_tasks(self) -> list[str]:
+        """The names of the threads and tasks that should be running, and are not."""
+        return [*self.store.dead_threads, *self._dead_tasks]
+
+    def start_task(self, function: Callable[[], Any], name: str = "") -> None:
+        """Run a coroutine function until the server stops. If it ends before that, the server is unready."""
+        name = name or function.__qualname__
+        task = asyncio.create_task(function(), name=name)
+
+        def note_death(_: object) -> None:
+            self._dead_tasks.append(name)
+            _logger.error("task_died", task=name, exc_info=None if task.cancelled() else task.exception())
 
         async def stop() -> None:
+            task.remove_done_callback(note_death)
             task.cancel()
             await asyncio.wait([task])
 
+        task.add_done_callback(note_death)
         self._stack.push_async_callback(stop)
-
-    async def for_dispatch(self, function: Callable[..., _Result], *args: Any) -> _Result:
-        """Run it on a thread that no planning work can occupy."""
-        return await asyncio.get_running_loop().run_in_executor(self._dispatch_threads, function, *args)
 
     async def catch_up(self, revision: int) -> int:
         """Wait until this replica has the revision, or has seen for itself that the log ends before it."""
-        store, asked = self.store, time.monotonic()
+        store = self.store
+        asked = time.monotonic()
         while store.current.revision < revision and store.synced_at < asked + _SYNC_MARGIN_SECONDS:
             if time.monotonic() > asked + _CATCH_UP_SECONDS:
                 raise UnavailableError(
@@ -95,14 +140,13 @@ class Runtime:
     async def reload(self) -> Snapshot:
         """Read the region and the run cards again. If either is at fault, nothing changes."""
         async with self._reloading:
-            world = await asyncio.to_thread(World.load, self.settings.region, self.settings.run_cards)
-            await asyncio.to_thread(warm_up, world)
-            snapshot = await asyncio.wrap_future(self.store.reload(world))
-        _logger.info("reloaded", region=world.region.name, fingerprint=world.region.fingerprint)
+            jurisdiction = await asyncio.to_thread(
+                Jurisdiction.load, self.settings.region, self.settings.run_cards
+            )
+            await asyncio.to_thread(self._prepare, jurisdiction)
+            snapshot = await asyncio.wrap_future(self.store.reload(jurisdiction))
+        _logger.info("reloaded", region=jurisdiction.region.name, fingerprint=jurisdiction.region.fingerprint)
         return snapshot
-
-    def _note_plan(self, planner: str, seconds: float, plan: Message) -> None:
-        self.metrics.solved(planner, seconds, gap_of(plan))
 
 
 async def _finishing(function: Callable[..., _Result], *args: Any) -> _Result:
@@ -114,7 +158,7 @@ async def _finishing(function: Callable[..., _Result], *args: Any) -> _Result:
         await asyncio.wait([work])
 
 
-def _open_database(settings: Settings, stack: AsyncExitStack) -> Database:
+def _open_database(settings: ServerSettings, stack: AsyncExitStack) -> Database:
     if settings.state:
         return open_database(settings.state)
     if settings.region:

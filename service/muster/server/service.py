@@ -1,24 +1,25 @@
 """What a service's methods are written against. The transports know nothing else of them."""
 
 import asyncio
+import re
 from collections.abc import Callable, Sequence
-from enum import Enum
-from typing import Any, ClassVar, TypeVar
+from enum import IntEnum
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from google.protobuf.descriptor import ServiceDescriptor
 
-from muster.api.access import Role
-from muster.api.runtime import Runtime
-from muster.live import fold
-from muster.live.snapshot import Snapshot
+from muster.server.access import Role
+from muster.server.runtime import Runtime
+from muster.state import reducer
+from muster.state.snapshot import Snapshot
 from muster_client.v1.common_pb2 import ResponseHeader
 from muster_client.v1.events_pb2 import Event
 
 _Handler = TypeVar("_Handler", bound=Callable[..., Any])
 
 
-class Lane(Enum):
-    """Each admits so many calls at once, so that a flood of one kind shuts out no other."""
+class Lane(IntEnum):
+    """Each admits so many calls at once, and has threads of its own, so that a flood of one shuts out no other."""
 
     DISPATCH = 256
     WRITE = 2_000
@@ -26,18 +27,43 @@ class Lane(Enum):
     WATCH = 1_000
 
 
-def rpc(role: Role, lane: Lane) -> Callable[[_Handler], _Handler]:
-    """Marks the method that serves the RPC of the same name. A server with an unmarked RPC will not start."""
+class RpcRules(NamedTuple):
+    role: Role
+    lane: Lane
+    solver: str
+    holds_problem: bool
+
+
+def rpc(
+    role: Role, lane: Lane, *, solver: str = "", holds_problem: bool = False
+) -> Callable[[_Handler], _Handler]:
+    """Mark the method that serves the RPC of the same name. A server with an unmarked RPC will not start.
+
+    Args:
+        role: The least role that may call it.
+        lane: The limit on calls under way that it counts against.
+        solver: The label under which the metrics keep its time and gap, if it runs a solver.
+        holds_problem: Whether its request is a whole problem, which it only passes to a worker. It is then
+            given a large request as a `RawRequest`, which reaches the worker as the message itself.
+    """
 
     def mark(handler: _Handler) -> _Handler:
-        vars(handler)["rules"] = role, lane
+        vars(handler)["rules"] = RpcRules(role, lane, solver, holds_problem)
         return handler
 
     return mark
 
 
+def handler_name(rpc_name: str) -> str:
+    """`GetState` is served by `get_state`."""
+    return re.sub(r"(?<!^)(?=[A-Z])", "_", rpc_name).lower()
+
+
 class Service:
-    """An RPC `GetState` is served by `async def get_state(self, request, call)`, which yields if it streams."""
+    """An RPC `GetState` is served by `async def get_state(self, request, call)`, which yields if it streams.
+
+    It gives all but the briefest work to `asyncio.to_thread`, which picks the threads that suit the call.
+    """
 
     descriptor: ClassVar[ServiceDescriptor]
 
@@ -45,12 +71,14 @@ class Service:
         self.runtime = runtime
 
 
-class Call:
+class RpcCall:
     """One request. `current` is the snapshot that it reads, and `header` says so."""
 
     def __init__(self, runtime: Runtime, principal: str, deadline: float | None) -> None:
-        self.principal, self.deadline = principal, deadline
-        self.current, self._store = runtime.store.current, runtime.store
+        self.principal = principal
+        self.deadline = deadline
+        self.current = runtime.store.current
+        self._store = runtime.store
 
     @property
     def header(self) -> ResponseHeader:
@@ -58,4 +86,4 @@ class Call:
 
     async def supposing(self, what_if: Sequence[Event]) -> Snapshot:
         """`current` itself when there is nothing to suppose."""
-        return await asyncio.to_thread(fold.suppose, self.current, what_if) if what_if else self.current
+        return await asyncio.to_thread(reducer.suppose, self.current, what_if) if what_if else self.current

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from muster.errors import InputError
+from muster.base.errors import InputError
 
 MAX_REQUEST_BYTES = 16 << 20
 
@@ -34,7 +34,7 @@ class Address(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Settings:
+class ServerSettings:
     grpc: Address
     http: Address
     region: Path | None = None  # None serves the demo town
