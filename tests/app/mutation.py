@@ -4,7 +4,7 @@ import math
 
 from google.protobuf.descriptor import FieldDescriptor as Field
 
-from tests.operations.town import TOWN
+from tests.app.town import TOWN
 
 _IDS = (
     "a",

@@ -4,8 +4,8 @@ import json
 
 from google.protobuf import json_format, message_factory
 
-from tests.operations.town import TOWN, point
-from tests.operations.wire import METHODS
+from tests.app.town import TOWN, point
+from tests.app.wire import METHODS
 
 
 def parsed(name, document):

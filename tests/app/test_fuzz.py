@@ -9,13 +9,14 @@ import pytest
 from google.protobuf import json_format, text_format
 
 from muster_client.v1.state_pb2 import GetStateRequest
-from tests.operations import town
-from tests.operations.mutation import garble, mutate
-from tests.operations.samples import EVENTS, SAMPLES, SETUP, parsed
-from tests.operations.wire import METHODS, over_grpc, over_http
+from tests.app import town
+from tests.app.mutation import garble, mutate
+from tests.app.samples import EVENTS, SAMPLES, SETUP, parsed
+from tests.app.wire import METHODS, over_grpc, over_http
 from tests.serving import eventually, serving
 
-SEED, ROUNDS = os.environ.get("MUSTER_FUZZ_SEED", "0"), int(os.environ.get("MUSTER_FUZZ_ROUNDS", "30"))
+SEED = os.environ.get("MUSTER_FUZZ_SEED", "0")
+ROUNDS = int(os.environ.get("MUSTER_FUZZ_ROUNDS", "30"))
 # UNAVAILABLE would mean that a worker crashed, and DEADLINE_EXCEEDED that the call hung.
 FAULTS = {"INTERNAL", "UNKNOWN", "UNAVAILABLE", "DEADLINE_EXCEEDED"}
 _JSON_VALUES = (None, [], [[]], {}, {"": None}, True, "", "NaN", "\ud800", -1, 0.5, 1e308, 10**400)
@@ -53,7 +54,9 @@ def mistyped(document, random):
 
 @pytest.mark.parametrize("name", METHODS)
 def test_random_and_malformed_requests_are_answered_or_refused(server, name):
-    random, samples, faults = Random(f"{SEED} {name}"), SAMPLES.get(name, [{}]), []
+    random = Random(f"{SEED} {name}")
+    samples = SAMPLES.get(name, [{}])
+    faults = []
 
     def check(outcome, request):
         if outcome[0] in FAULTS:

@@ -8,24 +8,25 @@ import grpc
 import psutil
 import pytest
 
-from muster.api.service import Lane
-from muster.api.settings import MAX_REQUEST_BYTES, Address
-from muster.errors import InputError
-from muster.live.workers import MAX_WAITING_JOBS
+from muster.base.errors import InputError
 from muster.region.store import save_region
+from muster.server.service import Lane
+from muster.server.settings import MAX_REQUEST_BYTES, Address
+from muster.workers.pool import MAX_WAITING_JOBS
 from muster_client import CallError, Client
 from muster_client.v1.region_pb2 import GetRegionRequest
 from muster_client.v1.state_pb2 import WatchRequest
-from tests.operations import jobs, town
-from tests.operations.samples import SAMPLES, parsed
-from tests.operations.wire import over_grpc, over_http
+from tests.app import town
+from tests.app.samples import SAMPLES, parsed
+from tests.app.wire import over_grpc, over_http
 from tests.serving import ServerProcess, eventually, serving
+from tests.workers import jobs
 
 SOLVE = "SolverService/SolveSinks"
 PROBLEM = parsed(SOLVE, SAMPLES[SOLVE][0]).SerializeToString()
 _NEVER_WARM = (
-    "import time, muster.api.runtime as runtime, muster.cli.main as cli;"
-    "runtime.warm_up = lambda world: time.sleep(280); cli.main()"
+    "import time, muster.app.lifecycle as lifecycle, muster.cli.main as cli;"
+    "lifecycle.prepare = lambda _: time.sleep(280); cli.main()"
 )
 
 

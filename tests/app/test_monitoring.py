@@ -9,37 +9,39 @@ from urllib.parse import urlencode
 
 import pytest
 import yaml
-from prometheus_client.parser import text_string_to_metric_families
 
-from muster.api.access import Role, create_token
-from muster.live.planning import Draft
-from muster.live.snapshot import Topic
+from muster.server.access import Role, create_token
+from muster.state.planning import Draft
+from muster.state.snapshot import Topic
 from muster_client import Client
 from muster_client.v1.common_pb2 import Interval
-from tests.operations import town
-from tests.operations.samples import SAMPLES, parsed
-from tests.serving import Server, eventually, serving
+from tests.app import town
+from tests.app.samples import SAMPLES, parsed
+from tests.serving import Server, eventually, scrape, serving
 
 ROOT = Path(__file__).parents[2]
-
-
-def scrape(server, headers=None):
-    """Each sample's value, by its name and its labels' values."""
-    families = text_string_to_metric_families(server.fetch("/metrics", headers=headers)[1])
-    return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
 
 
 @pytest.fixture(scope="module")
 def busy(tmp_path_factory):
     """A server that has planned and solved, and needs a token."""
     file = tmp_path_factory.mktemp("monitoring") / "tokens"
-    token, name = create_token(file, "all", Role.DISPATCH), "SolverService/SolveClosure"
+    token = create_token(file, "all", Role.DISPATCH)
+    name = "SolverService/SolveClosure"
     with (
         serving(town.region(people=True, shelters=True), tokens=file) as server,
         Client(server.grpc, token=token) as client,
     ):
-        server.token, server.user, server.headers = token, client, {"authorization": f"Bearer {token}"}
+        server.token = token
+        server.user = client
+        server.headers = {"authorization": f"Bearer {token}"}
         client.solver.SolveClosure(parsed(name, SAMPLES[name][0]))
+        on_scene = town.event(unit_updated={"unit_id": "E1", "status": "UNIT_STATUS_ON_SCENE"})
+        en_route = town.event(unit_updated={"unit_id": "E1", "status": "UNIT_STATUS_EN_ROUTE"})
+        closed = town.event(incident_closed={"incident_id": "earlier"})
+        earlier = town.incident("earlier")
+        earlier.incident_reported.needs[0].deadline_seconds = 300
+        client.record(earlier, town.commit("earlier", "E1"), en_route, on_scene, closed)
         eventually(lambda: scrape(server, server.headers)["muster_diagram_nodes",], 280)
         eventually(lambda: ("muster_plan_age_seconds", "evacuation") in scrape(server, server.headers))
         yield server
@@ -55,13 +57,14 @@ def test_solves_plans_and_coverage_are_measured(busy):
         )
     assert before["muster_coverage_ratio",] == 1
     busy.user.record(town.incident("fire"), town.commit("fire", "E1"), town.commit("fire", "E2"))
-    assert scrape(busy, busy.headers)["muster_coverage_ratio",] == 0
+    eventually(lambda: scrape(busy, busy.headers)["muster_coverage_ratio",] == 0)
     busy.user.record(town.event(incident_closed={"incident_id": "fire"}))
 
 
 def test_a_plan_that_cannot_be_renewed_shows_as_stale_and_failing():
     class Brittle:
-        name, topics = "brittle", (Topic.CLOSURES,)
+        name = "brittle"
+        topics = (Topic.CLOSURES,)
 
         async def plan(self, snapshot):
             assert not snapshot.roads.restricted
@@ -112,10 +115,8 @@ def test_the_manual_lists_every_metric_and_the_alerts_use_no_other(busy):
 @pytest.mark.skipif(not shutil.which("prometheus"), reason="prometheus is not installed")
 def test_every_dashboard_query_gets_numbers_from_a_real_prometheus(busy, tmp_path):
     config = yaml.safe_load((ROOT / "deploy/prometheus/prometheus.yml").read_text())
-    config["global"]["scrape_interval"], config["rule_files"] = (
-        "1s",
-        [str(ROOT / "deploy/prometheus/alerts.yml")],
-    )
+    config["global"]["scrape_interval"] = "1s"
+    config["rule_files"] = [str(ROOT / "deploy/prometheus/alerts.yml")]
     config["scrape_configs"][0] |= {
         "authorization": {"credentials": busy.token},
         "static_configs": [{"targets": [busy.http]}],
@@ -125,7 +126,8 @@ def test_every_dashboard_query_gets_numbers_from_a_real_prometheus(busy, tmp_pat
     queries = {
         t["expr"].replace("$__rate_interval", "5m") for panel in panels for t in panel.get("targets", ())
     }
-    prometheus, name = Server(), "SolverService/SolveClosure"
+    prometheus = Server()
+    name = "SolverService/SolveClosure"
     with socket.create_server(("127.0.0.1", 0)) as free:
         prometheus.http = f"127.0.0.1:{free.getsockname()[1]}"
 

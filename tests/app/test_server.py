@@ -8,7 +8,7 @@ from google.rpc import error_details_pb2, status_pb2
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoReflectionDescriptorDatabase
 
-from muster.api.json_messages import to_document
+from muster.server.json_messages import to_document
 from muster_client import CallError, Client
 from muster_client.v1 import dispatch_pb2, dispatch_pb2_grpc
 from muster_client.v1.events_pb2 import Event
@@ -49,7 +49,8 @@ def test_health_reflection_and_error_details(shift):
         with pytest.raises(grpc.RpcError) as caught:
             dispatch_pb2_grpc.DispatchServiceStub(channel).Recommend(dispatch_pb2.RecommendRequest())
     status = status_pb2.Status.FromString(dict(caught.value.trailing_metadata())["grpc-status-details-bin"])
-    info, bad = error_details_pb2.ErrorInfo(), error_details_pb2.BadRequest()
+    info = error_details_pb2.ErrorInfo()
+    bad = error_details_pb2.BadRequest()
     assert (status.details[0].Unpack(info), status.details[1].Unpack(bad)) == (True, True)
     assert (info.reason, bad.field_violations[0].field) == ("INVALID_INPUT", "location")
 
@@ -65,7 +66,7 @@ def test_every_metric_is_named_muster_and_answers_are_counted(shift):
     assert all(line.startswith(("#", "muster_")) for line in lines)
 
 
-@pytest.mark.parametrize("depots", [3, 100], ids=["on a thread", "in a worker"])
+@pytest.mark.parametrize("depots", [3, 1100], ids=["quick", "large"])
 def test_the_solver_service_answers_as_the_command_does(shift, tmp_path, depots):
     stock = [
         {"id": f"D{n}", "stock": {"foam": n}, "travel": {"min_seconds": n, "max_seconds": 9 * n}}
@@ -97,9 +98,12 @@ def test_roads_are_paged_and_their_polylines_decode(shift):
         True,
         False,
     )
-    numbers, value, shift_by = [], 0, 0
+    numbers = []
+    value = 0
+    shift_by = 0
     for code in (ord(character) - 63 for character in roads["AD"].encoded_polyline):
-        value, shift_by = value | (code & 31) << shift_by, shift_by + 5
+        value = value | (code & 31) << shift_by
+        shift_by = shift_by + 5
         if code < 32:
             numbers.append(~(value >> 1) if value & 1 else value >> 1)
             value = shift_by = 0

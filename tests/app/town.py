@@ -46,7 +46,8 @@ def recommend(client):
 
 
 def whole_log(client):
-    request, entries = ListEventsRequest(page_size=1000), []
+    request = ListEventsRequest(page_size=1000)
+    entries = []
     while True:
         page = client.state.ListEvents(request)
         entries += page.entries

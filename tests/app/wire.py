@@ -33,12 +33,12 @@ def over_grpc(channel, name, data=b"", headers=(), timeout=280):
     return "OK", ""
 
 
-def over_http(address, name, data=b"{}", headers=(), tls=None, query=None):
+def over_http(address, name, data=b"{}", headers=(), tls=None, query=None, timeout=280):
     """The same, as a POST; or with `query`, as a GET."""
     connection = (
-        http.client.HTTPSConnection(address, timeout=280, context=tls)
+        http.client.HTTPSConnection(address, timeout=timeout, context=tls)
         if tls
-        else http.client.HTTPConnection(address, timeout=280)
+        else http.client.HTTPConnection(address, timeout=timeout)
     )
     with closing(connection):
         headers = {"content-type": "application/json", **dict(headers)}

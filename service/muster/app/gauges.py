@@ -2,22 +2,22 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from muster.api.dispatch.coverage import get_coverage
-from muster.api.runtime import Runtime
-from muster.errors import MusterError
-from muster.live.checks import to_seconds
-from muster.live.planning import is_stale
-from muster.live.snapshot import Snapshot
-from muster_client.v1.dispatch_pb2 import GetCoverageRequest
+from muster.app.features import FEATURES
+from muster.server.certificates import Certificates
+from muster.server.logs import WRITER
+from muster.server.runtime import Runtime
+from muster.state.checks import to_seconds
+from muster.state.planning import is_stale
+from muster.state.snapshot import Snapshot
 
 
 class Gauges(Collector):
-    def __init__(self, runtime: Runtime) -> None:
+    def __init__(self, runtime: Runtime, certificates: Certificates | None) -> None:
+        self._certificates = certificates
         self._runtime = runtime
         # By planner: the input revision of its stale plan, and when that plan was first seen to be stale.
         self._stale: dict[str, tuple[int, float]] = {}
@@ -29,21 +29,39 @@ class Gauges(Collector):
         yield from self._log(snapshot)
         yield from self._plans(snapshot)
         yield from self._workers()
+        yield from self._health()
         yield GaugeMetricFamily("muster_open_incidents", "Incidents not yet closed.", len(snapshot.incidents))
-        with suppress(MusterError):  # a region with no people has no coverage
-            yield GaugeMetricFamily(
-                "muster_coverage_ratio",
-                "The share of people whom an available engine surely reaches in time.",
-                get_coverage(snapshot, GetCoverageRequest(move_up_count=0)).covered_share,
-            )
+        for feature in FEATURES:
+            if feature.gauges:
+                yield from feature.gauges(self._runtime)
 
     def _notice(self, snapshot: Snapshot, _: Sequence[object]) -> None:
         stale = {}
         for name, planning in self._runtime.plannings.items():
             if is_stale(snapshot, planning.planner):
-                made_for, known = snapshot.plans[name].published.input_revision, self._stale.get(name)
+                made_for = snapshot.plans[name].published.input_revision
+                known = self._stale.get(name)
                 stale[name] = known if known and known[0] == made_for else (made_for, time.monotonic())
         self._stale = stale
+
+    def _health(self) -> Iterator[Metric]:
+        yield GaugeMetricFamily(
+            "muster_dead_tasks", "Threads and tasks that should be running.", len(self._runtime.dead_tasks)
+        )
+        yield CounterMetricFamily(
+            "muster_dropped_log_lines", "Lines that standard error did not take.", WRITER.dropped_lines
+        )
+        expiry = GaugeMetricFamily(
+            "muster_certificate_expiry_timestamp_seconds", "When the TLS certificate in use ends."
+        )
+        if self._certificates and (expires_at := self._certificates.expires_at):
+            expiry.add_metric([], expires_at)
+        yield expiry
+        yield GaugeMetricFamily(
+            "muster_certificate_refused",
+            "1 if the TLS files on disk cannot be used.",
+            bool(self._certificates and self._certificates.fault),
+        )
 
     def _log(self, snapshot: Snapshot) -> Iterator[Metric]:
         store = self._runtime.store
@@ -62,7 +80,7 @@ class Gauges(Collector):
         yield GaugeMetricFamily(
             "muster_region_outdated",
             "1 if another replica has since loaded a different import of the region.",
-            snapshot.region_fingerprint != snapshot.world.region.fingerprint,
+            snapshot.region_fingerprint != snapshot.jurisdiction.region.fingerprint,
         )
 
     def _plans(self, snapshot: Snapshot) -> Iterator[Metric]:
@@ -80,14 +98,11 @@ class Gauges(Collector):
             failing.add_metric([name], bool(planning.error))
             if status := snapshot.plans.get(name):
                 age.add_metric([name], max(time.time() - to_seconds(status.publish_time), 0))
-            if (nodes := getattr(planning.planner, "diagram_nodes", None)) is not None:
-                yield GaugeMetricFamily(
-                    "muster_diagram_nodes", "Nodes in the evacuation diagrams in memory.", nodes
-                )
         yield from (age, stale, failing)
 
     def _workers(self) -> Iterator[Metric]:
-        pools = {"calls": self._runtime.workers, "planners": self._runtime.background}
+        runtime = self._runtime
+        pools = {"calls": runtime.workers, "quick": runtime.quick_workers, "planners": runtime.background}
         jobs = GaugeMetricFamily("muster_worker_jobs", "Jobs running or waiting.", labels=["pool"])
         slots = GaugeMetricFamily("muster_worker_slots", "Jobs that may run at once.", labels=["pool"])
         losses = CounterMetricFamily(

@@ -1,8 +1,10 @@
 """A server's life: listen, warm up, serve, drain."""
 
 import asyncio
+import ctypes
 import gc
 import os
+import platform
 import signal
 import sys
 from collections.abc import AsyncIterator
@@ -12,40 +14,47 @@ from typing import NamedTuple
 import structlog
 import uvloop
 
-from muster.api.access import Access
-from muster.api.gateway import Gateway
-from muster.api.gauges import Gauges
-from muster.api.grpc_server import GrpcServer
-from muster.api.http_server import HttpServer
-from muster.api.logs import configure_logs
-from muster.api.metrics import Metrics
-from muster.api.runtime import Runtime
-from muster.api.services import SERVICES
-from muster.api.settings import Address, Settings
-from muster.api.solves import SOLVER_OF_METHOD
-from muster.errors import MusterError
+from muster.app.features import ADVISERS, FEATURES, SERVICES, prepare
+from muster.app.gauges import Gauges
+from muster.base.errors import MusterError
+from muster.server.access import Access
+from muster.server.certificates import Certificates
+from muster.server.gateway import Gateway
+from muster.server.grpc_server import GrpcServer
+from muster.server.http_server import HttpServer
+from muster.server.logs import WRITER, configure_logs
+from muster.server.metrics import Metrics
+from muster.server.runtime import Runtime
+from muster.server.settings import Address, ServerSettings
+from muster.server.threads import Threads
 
 DRAIN_SECONDS = 10.0
-# How long another thread may keep the interpreter from a dispatch. Python's own 5 ms is several dispatches.
-_SWITCH_SECONDS = 0.001
+# How long a thread may keep the interpreter from a call that is only arriving, and so not yet known to be urgent.
+_SWITCH_SECONDS = 0.0002
+_M_ARENA_MAX = -8  # from malloc.h
 
 _logger = structlog.get_logger()
 
 
-class Running(NamedTuple):
+class RunningServer(NamedTuple):
     runtime: Runtime
     grpc: Address
     http: Address
 
 
 @asynccontextmanager
-async def running(settings: Settings) -> AsyncIterator[Running]:
+async def running(settings: ServerSettings) -> AsyncIterator[RunningServer]:
     """The ports open first, so that probes are answered while the kernels compile."""
     gateway = Gateway(
         SERVICES, Access(settings.tokens, client_certificates=bool(settings.tls_client_ca)), Metrics()
     )
-    http = HttpServer(gateway, settings, DRAIN_SECONDS)
-    grpc = GrpcServer(gateway, settings)
+    threads = Threads(gateway.admission.precedence)
+    asyncio.get_running_loop().set_default_executor(threads)
+    certificates = None
+    if settings.tls_cert and settings.tls_key:
+        certificates = Certificates(settings.tls_cert, settings.tls_key, settings.tls_client_ca)
+    http = HttpServer(gateway, settings, certificates, DRAIN_SECONDS)
+    grpc = GrpcServer(gateway, settings, certificates)
     async with AsyncExitStack() as stack:
         try:
             await grpc.start()
@@ -57,13 +66,21 @@ async def running(settings: Settings) -> AsyncIterator[Running]:
                 and not (settings.grpc.is_loopback and settings.http.is_loopback)
             ):
                 _logger.warning("tokens_travel_unencrypted", detail="Give --tls-cert, or end TLS at a proxy.")
-            runtime = await Runtime.open(settings, gateway.metrics, stack)
+            runtime = await Runtime.open(settings, gateway.metrics, stack, prepare=prepare, advisers=ADVISERS)
+            for feature in FEATURES:
+                if feature.planner:
+                    runtime.add_planner(feature.planner(runtime.background))
+                if feature.start:
+                    await feature.start(runtime)
             gateway.open(runtime)
-            gateway.metrics.registry.register(Gauges(runtime))
+            gateway.metrics.registry.register(Gauges(runtime, certificates))
             methods = [method.name for method in gateway.methods]
-            gateway.metrics.expect(methods, [*SOLVER_OF_METHOD.values(), *runtime.plannings])
+            solvers = [method.solver for method in gateway.methods if method.solver]
+            gateway.metrics.expect(methods, [*solvers, *runtime.plannings])
+            threads.is_serving = True
             await grpc.set_serving(True)
-            yield Running(runtime, grpc.address, http_address)
+            runtime.start_task(grpc.follow_readiness, "gRPC health")
+            yield RunningServer(runtime, grpc.address, http_address)
         finally:
             gateway.stopping = True
             await grpc.set_serving(False)
@@ -72,18 +89,30 @@ async def running(settings: Settings) -> AsyncIterator[Running]:
             await asyncio.gather(grpc.stop(DRAIN_SECONDS), http.stop())
 
 
-def serve(settings: Settings) -> None:
+def serve(settings: ServerSettings) -> None:
     """Until SIGTERM or SIGINT. SIGHUP reloads the region and the run cards."""
     configure_logs()
     sys.setswitchinterval(_SWITCH_SECONDS)
-    uvloop.run(_serve(settings))
+    _share_heaps()
+    try:
+        uvloop.run(_serve(settings))
+    finally:
+        WRITER.flush()
 
 
-async def _serve(settings: Settings) -> None:
-    stop, reload = asyncio.Event(), asyncio.Event()
+def _share_heaps() -> None:
+    """By default glibc gives threads heaps of their own, and each keeps the most that it has ever held."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
+async def _serve(settings: ServerSettings) -> None:
+    stop = asyncio.Event()
+    reload = asyncio.Event()
     for number, event in ((signal.SIGTERM, stop), (signal.SIGINT, stop), (signal.SIGHUP, reload)):
         asyncio.get_running_loop().add_signal_handler(number, event.set)
-    life, stopping = asyncio.create_task(_live(settings, reload)), asyncio.create_task(stop.wait())
+    life = asyncio.create_task(_live(settings, reload))
+    stopping = asyncio.create_task(stop.wait())
     await asyncio.wait((life, stopping), return_when=asyncio.FIRST_COMPLETED)
     if not life.done():
         _logger.info("draining")
@@ -91,18 +120,19 @@ async def _serve(settings: Settings) -> None:
     with suppress(asyncio.CancelledError):
         await life
     _logger.info("stopped")
+    WRITER.flush()
     # All is drained and closed, but a thread may still be compiling, and would hold up the exit for a minute.
     os._exit(0)
 
 
-async def _live(settings: Settings, reload: asyncio.Event) -> None:
+async def _live(settings: ServerSettings, reload: asyncio.Event) -> None:
     async with running(settings) as server:
         gc.collect()
         gc.freeze()  # or each full collection would walk all of Numba's objects in the middle of a call
         snapshot = server.runtime.store.current
         _logger.info(
             "ready",
-            region=snapshot.world.region.name,
+            region=snapshot.jurisdiction.region.name,
             revision=snapshot.revision,
             grpc=str(server.grpc),
             http=str(server.http),

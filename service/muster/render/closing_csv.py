@@ -5,7 +5,7 @@ import io
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from muster.spreadsheet import inert
+from muster.render.spreadsheet import inert
 from muster_client.v1.closing_pb2 import ClosingSchedule
 
 
@@ -37,8 +37,9 @@ def shelters_csv(schedule: ClosingSchedule) -> bytes:
 
 
 def moves_csv(schedule: ClosingSchedule) -> bytes:
+    """A row for each move, with the date by which its people are expected home."""
     names = {entry.shelter_id: entry.display_name for entry in schedule.shelters}
-    ends = [*schedule.step_start_dates, ""]
+    home_by = [*schedule.step_start_dates, ""]
     rows = (
         [
             schedule.step_start_dates[move.step - 1],
@@ -47,7 +48,7 @@ def moves_csv(schedule: ClosingSchedule) -> bytes:
             move.to_shelter_id,
             names[move.to_shelter_id],
             move.people,
-            ends[move.stay_until_step],
+            home_by[move.stay_until_step],
             round(move.distance_meters),
         ]
         for move in schedule.plan.moves
@@ -59,13 +60,15 @@ def moves_by_date(schedule: ClosingSchedule) -> Counter[tuple[str, str, str]]:
     """People by (date, from, to), however long they stay."""
     together: Counter[tuple[str, str, str]] = Counter()
     for move in schedule.plan.moves:
-        together[schedule.step_start_dates[move.step - 1], move.from_shelter_id, move.to_shelter_id] += (
-            move.people
-        )
+        day = schedule.step_start_dates[move.step - 1]
+        together[day, move.from_shelter_id, move.to_shelter_id] += move.people
     return together
 
 
 def _encode(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
     text = io.StringIO()
-    csv.writer(text).writerows([header, *([inert(cell) for cell in row] for row in rows)])
+    writer = csv.writer(text)
+    writer.writerow(header)
+    for row in rows:
+        writer.writerow([inert(cell) for cell in row])
     return text.getvalue().encode("utf-8-sig")  # without the mark, Excel misreads Japanese names

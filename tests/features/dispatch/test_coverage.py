@@ -2,11 +2,11 @@ from itertools import product
 
 import pytest
 
-from muster.api.dispatch.coverage import get_coverage
-from muster.live import fold
-from muster.live.snapshot import Snapshot
-from muster.live.world import World
+from muster.features.dispatch.coverage import get_coverage
 from muster.region.demo import demo_region
+from muster.state import reducer
+from muster.state.jurisdiction import Jurisdiction
+from muster.state.snapshot import Snapshot
 from muster_client.v1.dispatch_pb2 import GetCoverageRequest
 from muster_client.v1.events_pb2 import Event
 from tests.shift import refusal
@@ -44,7 +44,7 @@ def test_a_region_without_people_says_how_to_add_them(shift):
 
 
 def test_the_first_move_up_is_the_best_of_every_move_really_made():
-    town = Snapshot.empty(World(demo_region()), "")
+    town = Snapshot.empty(Jurisdiction(demo_region()), "")
     engines = [
         unit
         for unit in town.apparatus.units.values()
@@ -54,9 +54,9 @@ def test_the_first_move_up_is_the_best_of_every_move_really_made():
     request = GetCoverageRequest(leaving_unit_ids=leaving, move_up_count=0)
     shares = [
         get_coverage(
-            fold.suppose(town, [Event(unit_updated={"unit_id": unit, "station_id": station})]), request
+            reducer.suppose(town, [Event(unit_updated={"unit_id": unit, "station_id": station})]), request
         ).covered_share_after
-        for unit, station in product(town.apparatus.units, town.world.stations)
+        for unit, station in product(town.apparatus.units, town.jurisdiction.stations)
         if unit not in leaving
     ]
     request.move_up_count = 1

@@ -119,7 +119,7 @@ def test_a_point_far_from_the_road_is_answered_with_a_warning(shift):
     answer = day.client.recommend(*day.town.at("C", north=400), {"engine": 1}).recommendation
     assert (round(answer.snap_distance_meters), answer.warnings) == (
         400,
-        ["The incident is 400 m from the road. Times end at the road."],
+        ["The incident is 400 m from the road. Times allow for walking there in a straight line."],
     )
 
 

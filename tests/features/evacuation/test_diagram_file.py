@@ -3,16 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from muster.errors import InputError
-from muster.partition import store
-from muster.partition.budget import Budget
-from muster.partition.search import build
-from tests.partition.districts import draw
+from muster.base.errors import InputError
+from muster.engines.evacuation.search import build
+from muster.features.evacuation import diagram_file as store
+from tests.engines.evacuation.districts import ample_budget, draw
 
 
 @pytest.fixture
 def diagram():
-    return build(draw("1A 1 1 1B").problem, Budget())
+    return build(draw("1A 1 1 1B").problem, ample_budget())
 
 
 def test_a_saved_diagram_reads_back_whole(tmp_path, diagram):
@@ -25,9 +24,9 @@ def test_a_saved_diagram_reads_back_whole(tmp_path, diagram):
 
 def test_a_later_format_is_refused_with_advice(tmp_path, diagram, monkeypatch):
     with monkeypatch.context() as later:
-        later.setattr(store, "FORMAT", 2)
+        later.setattr(store, "FORMAT", 3)
         store.save_diagram(tmp_path / "d.npz", diagram, {})
-    with pytest.raises(InputError, match=r"format 2.*Upgrade"):
+    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
         store.load_diagram(tmp_path / "d.npz")
 
 

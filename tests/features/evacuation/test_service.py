@@ -14,7 +14,7 @@ from muster_client.v1 import partition_pb2
 from muster_client.v1.evacuation_directive_pb2 import AnnouncedPlan, EvacuationDirective
 from muster_client.v1.events_pb2 import Event
 from muster_client.v1.state_pb2 import RecordEventsRequest
-from tests.live.evacuation.towns import (
+from tests.features.evacuation.towns import (
     RIVER,
     closed,
     hazard,
@@ -64,7 +64,8 @@ def test_the_standing_plan_keeps_capacity_where_the_nearest_shelter_would_not(to
 
 
 def test_a_closure_that_leaves_plans_is_answered_from_the_stored_family(town):
-    before, after = plan_if(town), plan_if(town, closed("KL"))
+    before = plan_if(town)
+    after = plan_if(town, closed("KL"))
     assert after.family.source == pb.PLAN_FAMILY_SOURCE_STANDING
     assert after.assignment.reassigned_people == 0
     assert 0 < int(after.family.count) <= int(before.family.count)
@@ -75,7 +76,10 @@ def test_with_the_bridge_down_each_bank_keeps_its_own_people(town):
     assert plan.assignment.people_by_shelter["F"] == 60
     assert plan.max_load_ratio_bound == pytest.approx(1.2)
     assert plan.max_load_ratio == 1.25
-    assert "not proven best" in plan.summary
+    assert (plan.people_over_capacity, plan.people_over_capacity_bound) == (10, 10)
+    assert [(each.missing_places, each.shelter_ids) for each in plan.shortages] == [(10, ["A", "G"])]
+    assert plan.summary.startswith("10 places are missing: at =HYPERLINK(1), Hall G, around ")
+    assert "best" not in plan.summary
 
 
 def test_people_left_without_a_shelter_are_listed_and_told_so(town):
@@ -90,9 +94,8 @@ def test_with_every_shelter_lost_everyone_is_listed(town):
     assert (plan.people, plan.stranded_people, plan.max_load_ratio) == (0, 120, 0)
     assert ask(town, *gone).count == "0"
     assert not way_if(town, "K", *gone).shelter_id
-    features = json.loads(town.ExportEvacuationPlan(pb.ExportEvacuationPlanRequest(what_if=gone)).content)[
-        "features"
-    ]
+    exported = town.ExportEvacuationPlan(pb.ExportEvacuationPlanRequest(what_if=gone))
+    features = json.loads(exported.content)["features"]
     assert sum(feature["properties"]["people"] for feature in features) == 120
 
 
@@ -114,7 +117,8 @@ def test_a_lower_capacity_is_kept(town):
 
 
 def test_the_way_follows_the_streets_to_the_plans_shelter(town):
-    way, plan = way_if(town, "D"), plan_if(town)
+    way = way_if(town, "D")
+    plan = plan_if(town)
     assert way.shelter_id == plan.assignment.shelter_by_cell[way.cell_id] == "F"
     assert list(way.route.street_names) == ["DE Street", "EF Street"]
     assert way.route.length_meters == pytest.approx(600, rel=1e-3)
@@ -142,14 +146,28 @@ def test_the_evacuating_share_can_change_live(town):
 
 
 def test_a_query_counts_lists_and_shares_out_one_family(town):
-    answer = ask(town, page_size=100, sample_count=2, include_shares=True, front=True)
+    answer = ask(town, page_size=100, sample_count=2, include_shares=True)
     plans = [dict(plan.shelter_by_cell) for plan in answer.plans]
     assert len(plans) == int(answer.count) > 1
-    assert all(dict(plan.shelter_by_cell) in plans for plan in (*answer.samples, *answer.pareto_front))
-    assert answer.pareto_front_exact
+    assert all(dict(plan.shelter_by_cell) in plans for plan in answer.samples)
     for cell in answer.shares:
         for name, share in cell.share_by_shelter.items():
             assert share == pytest.approx(sum(plan[cell.cell_id] == name for plan in plans) / len(plans))
+
+
+def test_the_front_runs_from_the_nearest_shelters_to_even_loads_but_the_best_plan_still_fits(town):
+    answer = ask(town, front=True)
+    nearest = answer.current_plan.nearest_shelter
+    assert answer.pareto_front[0].person_meters == pytest.approx(nearest.person_meters)
+    assert answer.pareto_front[-1].max_load_ratio <= 1 < nearest.max_load_ratio
+    assert answer.best_plans[0].people_over_capacity == 0
+    assert answer.best_plans[0].mean_walk_meters_bound <= answer.best_plans[0].mean_walk_meters
+    assert len(answer.load_levels) > 2
+    for level in answer.load_levels:
+        limit = partition_pb2.PartitionRestrictions(max_load_ratio=level.max_load_ratio)
+        best = ask(town, restrictions=limit).best_plans[0]
+        assert level.mean_walk_meters_bound <= best.mean_walk_meters == level.mean_walk_meters
+        assert best.max_load_ratio <= level.max_load_ratio
 
 
 def test_a_restriction_outside_the_family_gets_a_direct_solve(town):
@@ -161,6 +179,14 @@ def test_a_restriction_outside_the_family_gets_a_direct_solve(town):
     assert answer.count == "0"
     assert answer.best_plans[0].shelter_by_cell[cell] == "F"
     assert answer.direct_solve_proven
+
+
+def test_a_plan_from_outside_the_family_gives_its_loads_against_the_lower_capacity(town):
+    pin = partition_pb2.CellAssignment(cell_id=way_if(town, "A").cell_id, shelter_id="F")
+    answer = ask(town, restrictions=partition_pb2.PartitionRestrictions(pins=[pin], capacities={"F": 70}))
+    (plan,) = answer.best_plans
+    assert (answer.count, plan.people_by_shelter["F"], plan.load_ratio_stddev) == ("0", 70, 0)
+    assert plan.shelter_by_cell.keys() == answer.current_plan.assignment.shelter_by_cell.keys()
 
 
 def test_an_impossible_restriction_names_what_stands_in_the_way(town):
@@ -178,7 +204,9 @@ def test_exports_hold_every_cell_and_keep_names_as_text(town):
     assert {row["shelter_name"] for row in rows if row["shelter_id"] == "A"} == {"'=HYPERLINK(1)"}
     features = json.loads(export(pb.EVACUATION_FORMAT_GEOJSON))["features"]
     at = shapely.Point(RIVER.at("D")[::-1])
-    around = [f["properties"]["cell_id"] for f in features if shape(f["geometry"]).contains(at)]
+    around = [
+        feature["properties"]["cell_id"] for feature in features if shape(feature["geometry"]).contains(at)
+    ]
     assert around == [way_if(town, "D").cell_id]
 
 
@@ -217,12 +245,15 @@ def test_events_are_followed_by_a_direct_plan_then_its_family_and_a_reopening_re
                 server.client.state.RecordEvents(RecordEventsRequest(events=events))
             return eventually(lambda: (plan := plan_if(town)).HasField("family") and not plan.stale and plan)
 
-        first, watch = settled(), server.client.watch(0)
+        first = settled()
+        watch = server.client.watch(0)
         cut = settled(closed("CD"))
         assert cut.family.source == pb.PLAN_FAMILY_SOURCE_REBUILT
         published = (entry.events[0].plan_published for entry in watch)
         drafts = (
-            p for p in published if p.planner == "evacuation" and p.input_revision == cut.input_revision
+            draft
+            for draft in published
+            if draft.planner == "evacuation" and draft.input_revision == cut.input_revision
         )
         assert [next(drafts).final, next(drafts).final] == [False, True]
         assert settled(reopened("CD")).assignment == first.assignment

@@ -5,22 +5,23 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from muster.errors import InputError, StateError
-from muster.live.log import backup
+from muster.base.errors import DamagedError, InputError, StateError
 from muster.region.store import save_region
+from muster.state.log import backup
 from muster_client import CallError
 from muster_client.v1.admin_pb2 import BackupRequest, ReloadRequest
 from muster_client.v1.dispatch_pb2 import ListRunCardsRequest
 from muster_client.v1.state_pb2 import GetStateRequest
+from tests.app import town
 from tests.databases import open_database
-from tests.operations import town
 from tests.serving import eventually, muster, serving
 
 
 @contextmanager
 def repeating(action):
     """Do it again and again in the background. Gives the results so far."""
-    done, results = threading.Event(), []
+    done = threading.Event()
+    results = []
 
     def repeat():
         while not done.wait(0.005):
@@ -43,7 +44,8 @@ def test_a_backup_taken_during_writes_restores_onto_the_other_database(state, po
         with repeating(lambda: server.client.record(town.count())) as writes:
             eventually(lambda: len(writes) > 60)
             muster("backup", file, server=server)
-        revision, log = backup.verify(file), town.whole_log(server.client)
+        revision = backup.verify(file)
+        log = town.whole_log(server.client)
         assert f"revision {revision}" in muster("restore", file, "--state", target).stdout
     with serving(town.region(), state=target) as restored:
         assert revision > 60
@@ -81,14 +83,14 @@ def test_restoring_never_overwrites_a_log(saved, state):
 )
 def test_a_damaged_backup_is_refused(saved, damage):
     saved.write_bytes(damage(saved.read_bytes()))
-    with pytest.raises(InputError, match="backup"):
+    with pytest.raises(DamagedError, match="backup"):
         backup.verify(saved)
 
 
 def test_a_backup_from_a_later_release_is_refused(saved):
     with closing(sqlite3.connect(saved)) as connection, connection:
-        connection.execute("UPDATE muster_settings SET value = '2' WHERE name = 'format'")
-    with pytest.raises(InputError, match="format 2"):
+        connection.execute("UPDATE muster_settings SET value = '3' WHERE name = 'format'")
+    with pytest.raises(InputError, match="format 3"):
         backup.verify(saved)
 
 

@@ -1,16 +1,18 @@
+import matplotlib
 import pytest
 from google.protobuf.json_format import ParseDict
 
-from muster.errors import InputError, NotFoundError
-from muster.live import fold
-from muster.live.closing.replan import price, replan
-from muster.live.closing.report import note_changes, summarise
-from muster.live.closing.situation import observe
-from muster.live.snapshot import Snapshot
-from muster.live.world import World
+from muster.base.errors import InputError, NotFoundError
+from muster.features.shelter_closing.replan import price, replan
+from muster.features.shelter_closing.report import note_changes, summarise
+from muster.features.shelter_closing.situation import observe
+from muster.render.closing_chart import draw_chart
+from muster.state import reducer
+from muster.state.jurisdiction import Jurisdiction
+from muster.state.snapshot import Snapshot
 from muster_client.v1.events_pb2 import Event, LogEntry
-from tests.live.closing import village
-from tests.live.closing.village import (
+from tests.features.shelter_closing import village
+from tests.features.shelter_closing.village import (
     STEADY,
     announce,
     close_the_bridge,
@@ -26,17 +28,18 @@ from tests.live.closing.village import (
 @pytest.fixture(scope="module")
 def after():
     """The situation after some events, recorded on a given day."""
-    world = World(village.region())
+    jurisdiction = Jurisdiction(village.region())
 
     def situation(*events, on=0):
         entry = LogEntry(revision=1, record_time=village.noon(on), events=[STEADY, *events])
-        return observe(fold.write(Snapshot.empty(world, ""), entry))
+        return observe(reducer.write(Snapshot.empty(jurisdiction, ""), entry))
 
     return situation
 
 
 def stages(situation, schedule=None):
-    final, drafts = False, []
+    final = False
+    drafts = []
     while not final:
         schedule, final = replan(situation, schedule, len(drafts))
         drafts.append(schedule)
@@ -137,9 +140,8 @@ def test_old_counts_are_replayed_as_of_their_own_day(after):
 
 
 def test_days_are_those_of_the_time_zone(after):
-    assert best(after(*FEW, directive(settings={"time_zone": "Pacific/Auckland"}))).step_start_dates[
-        0
-    ] == day(1)
+    schedule = best(after(*FEW, directive(settings={"time_zone": "Pacific/Auckland"})))
+    assert schedule.step_start_dates[0] == day(1)
 
 
 def test_return_dates_override_the_curve(after):
@@ -157,7 +159,8 @@ def test_the_forecast_follows_the_counts_and_not_moves_between_shelters(after):
     kobe = directive(settings={"decay_curve": {}})
     falling = [event for n in range(0, 21, 2) for event in counts(n, A=int(90 * 0.93**n), B=0, C=0)]
     moving = [event for n in range(0, 21, 2) for event in counts(n, A=90 - 4 * n, B=4 * n, C=0)]
-    fast, slow = best(after(kobe, *falling, on=20)), best(after(kobe, *moving, on=20))
+    fast = best(after(kobe, *falling, on=20))
+    slow = best(after(kobe, *moving, on=20))
     assert slow.forecast_pace < 0.8 < 2 < fast.forecast_pace
 
 
@@ -213,3 +216,31 @@ def test_pricing_refuses_an_unknown_shelter_or_a_date_against_a_rule(after):
         price(situation, None, {"Z": day(1)})
     with pytest.raises(InputError, match=r"closing_dates\[A\]"):
         price(situation, None, {"A": day(1)})
+
+
+def test_a_shelter_that_nobody_has_counted_gets_no_date_no_people_and_no_saving(after):
+    schedule = best(after(*counts(A=5)))
+    assert dates_of(schedule) == {"A": "", "B": "", "C": ""}
+    assert (schedule.plan.saving, schedule.plan.people_moved) == (0, 0)
+    assert "Never counted, so left open and left out of the costs and the saving: B, C." in schedule.warnings
+    counted_empty = best(after(*counts(A=5, B=0)))
+    assert dates_of(counted_empty) == {"A": "", "B": day(0), "C": ""}
+    assert counted_empty.plan.saving == 28 * 1_800
+
+
+def test_an_uncounted_shelter_keeps_a_date_that_people_gave_it_and_no_earlier_one(after):
+    schedule = best(after(*counts(A=5), rule("B", close_by_date=day(14)), announce(C=day(7))))
+    assert (dates_of(schedule), schedule.plan.saving) == ({"A": "", "B": day(14), "C": day(7)}, 0)
+
+
+def test_uncounted_shelters_take_people_only_as_a_last_resort_and_then_nothing_closes(after):
+    schedule = best(after(*counts(A=150, C=80)))
+    assert {move.to_shelter_id for move in schedule.plan.moves} == {"B"}
+    assert not any(dates_of(schedule).values())
+    assert "may be full already" in schedule.warnings[0]
+
+
+def test_the_chart_does_not_show_an_uncounted_shelter_as_empty(after):
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        chart = draw_chart(best(after(*counts(A=5, B=0))), "svg")[0].decode()
+    assert ("B School (0)" in chart, "C School (not counted)" in chart) == (True, True)

@@ -5,8 +5,17 @@ from muster_client import CallError
 from muster_client.v1.closing_pb2 import GetClosingScheduleRequest, PriceClosingScheduleRequest
 from muster_client.v1.closure_pb2 import SolveClosureRequest
 from tests.benchmarks import nanao
-from tests.live.closing import village
-from tests.live.closing.village import STEADY, announce, close_the_bridge, counts, dates_of, day, rule, update
+from tests.features.shelter_closing import village
+from tests.features.shelter_closing.village import (
+    STEADY,
+    announce,
+    close_the_bridge,
+    counts,
+    dates_of,
+    day,
+    rule,
+    update,
+)
 from tests.serving import eventually, serving
 
 FEW = counts(A=10, B=50, C=20)

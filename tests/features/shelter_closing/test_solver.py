@@ -4,8 +4,8 @@ import math
 import pytest
 from google.protobuf.json_format import ParseDict
 
-from muster.api.closure.solver import solve
-from muster.errors import InputError
+from muster.base.errors import InputError
+from muster.features.shelter_closing.solver import solve
 from muster_client.v1 import closure_pb2 as pb
 
 
@@ -108,7 +108,7 @@ def test_a_wrong_request_names_its_field(wrong, field):
 
 
 def test_on_ikoma_the_default_beats_the_papers_schedule(acceptance):
-    cases = map(json.loads, (acceptance / "cases" / "closure.jsonl").read_text().splitlines())
+    cases = map(json.loads, (acceptance / "cases" / "closure.jsonl").read_text("utf-8").splitlines())
     ikoma = next(case for case in cases if case["name"] == "closure/ikoma")["request"]
     ikoma["time_limit_seconds"] = 250
     table_3 = {1: 2, 3: 7, 6: 1, 10: 1, 11: 4, 13: 3, 14: 1, 16: 7, 19: 4, 21: 2, 22: 2, 24: 1, 25: 7}

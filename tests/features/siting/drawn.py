@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from muster.live import fold
-from muster.live.siting.situation import Situation, lat_lng
-from muster.live.snapshot import Snapshot
-from muster.live.world import World
+from muster.features.siting.situation import SitingSituation, lat_lng
 from muster.region.model import Shelter
+from muster.state import reducer
+from muster.state.jurisdiction import Jurisdiction
+from muster.state.snapshot import Snapshot
 from muster_client.v1 import events_pb2 as events
 from muster_client.v1.common_pb2 import Area, Circle
 
@@ -30,8 +30,8 @@ def region_of(town, people, shelters=None, candidates=None):
 
 
 def situation_of(region, *happened):
-    snapshot = Snapshot.empty(World(region), "")
-    return Situation.of(fold.suppose(snapshot, happened) if happened else snapshot)
+    snapshot = Snapshot.empty(Jurisdiction(region), "")
+    return SitingSituation.of(reducer.suppose(snapshot, happened) if happened else snapshot)
 
 
 def around(town, where, meters=50):

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 import shapely
 
-from muster.errors import InputError
-from muster.live.siting.blockade import blockade
-from muster.live.siting.geojson import to_geojson
-from muster.live.siting.refuges import site_refuges
-from muster.live.siting.situation import lat_lng
+from muster.base.errors import InputError
+from muster.engines.siting.blockade import blockade
+from muster.features.siting.refuges import site_refuges
+from muster.features.siting.situation import lat_lng
+from muster.render.siting_geojson import to_geojson
 from muster_client.v1 import siting_pb2 as pb
-from tests.live.siting.drawn import around, blocked, hazard, region_of, situation_of
+from tests.features.siting.drawn import around, blocked, hazard, region_of, situation_of
 from tests.maps import Town
 
 TOWN = Town("""

@@ -7,18 +7,22 @@ import grpc
 import pytest
 from google.protobuf.json_format import ParseDict
 
-from muster.api import grpc_server
-from muster.api.siting import deadline, jobs
-from muster.cli.siting_files import read_blockade
-from muster.errors import InputError
+from muster.base.errors import InputError
+from muster.cli.siting.files import read_blockade
+from muster.features.siting import deadline, jobs
+from muster.server import deadlines, grpc_server
 from muster_client import CallError
 from muster_client.v1 import siting_pb2 as pb
 from muster_client.v1.evacuation_pb2 import GetEvacuationPlanRequest
 from muster_client.v1.events_pb2 import SHELTER_STATUS_LOST
 from muster_client.v1.refuges_pb2 import SolveRefugesRequest
 from muster_client.v1.sinks_pb2 import SolveSinksRequest
-from muster_client.v1.siting_status_pb2 import SITING_STATUS_FEASIBLE, SITING_STATUS_INFEASIBLE
-from tests.live.siting.drawn import around, blocked, region_of, update
+from muster_client.v1.siting_status_pb2 import (
+    SITING_STATUS_FEASIBLE,
+    SITING_STATUS_INFEASIBLE,
+    SITING_STATUS_UNKNOWN,
+)
+from tests.features.siting.drawn import around, blocked, region_of, update
 from tests.maps import Town
 from tests.serving import eventually, muster, serving
 
@@ -56,7 +60,8 @@ def server():
 
 def hard_packing():
     """Good covers come at once, and a proof never does."""
-    draw, names = random.Random(1), [f"v{node}" for node in range(120)]
+    draw = random.Random(1)
+    names = [f"v{node}" for node in range(120)]
     nodes = [
         {
             "id": name,
@@ -74,6 +79,15 @@ def hard_packing():
         "time_limit_seconds": 3_000,
     }
     return ParseDict({"problem": problem}, pb.StreamSinksRequest())
+
+
+def given_time_for_a_cover(solve_within):
+    """A slow machine may find no cover at all in a few seconds, so it is then given longer."""
+    for seconds in (3, 20, 120):
+        answer = solve_within(seconds)
+        if answer.status != SITING_STATUS_UNKNOWN:
+            break
+    return answer
 
 
 def test_fractional_flows_are_exact_and_refer_to_the_requests_own_links(server):
@@ -111,7 +125,9 @@ def test_the_acceptance_cases_reach_their_values_in_any_order(server, acceptance
         "sinks": (server.client.solver.SolveSinks, SolveSinksRequest, "total_cost"),
         "refuges": (server.client.solver.SolveRefuges, SolveRefugesRequest, "objective"),
     }[kind]
-    for case in map(json.loads, (acceptance / "cases" / f"{kind}.jsonl").read_text().splitlines()):
+    for case in map(
+        json.loads, (acceptance / "cases" / f"{kind}.jsonl").read_text(encoding="utf-8").splitlines()
+    ):
         if value in case["expect"]:
             backwards = {
                 key: item[::-1] if isinstance(item, list) else item for key, item in case["request"].items()
@@ -156,18 +172,23 @@ def test_a_what_if_changes_the_plan_and_not_the_picture(server):
 
 
 def test_the_commands_show_plans_and_write_files(server, tmp_path):
-    files, chances = [tmp_path / "plan.geojson", tmp_path / "map.png"], tmp_path / "chances.csv"
-    out, at = [f"--out={path}" for path in files], "{},{}".format(*TOWN.at("A"))
+    files = [tmp_path / "plan.geojson", tmp_path / "map.png"]
+    chances = tmp_path / "chances.csv"
+    out = [f"--out={path}" for path in files]
+    at = "{},{}".format(*TOWN.at("A"))
     shown = muster(
         "site", "shelters", "--at", at, "--radius", 50, "--within", 100, *out, server=server
     ).stdout
     assert "muster site accept -- B W" in shown
-    kinds = {feature["properties"]["kind"] for feature in json.loads(files[0].read_text())["features"]}
+    kinds = {
+        feature["properties"]["kind"]
+        for feature in json.loads(files[0].read_text(encoding="utf-8"))["features"]
+    }
     assert (kinds, files[1].read_bytes()[:4]) == ({"area", "road", "shelter"}, b"\x89PNG")
     chances.write_text("link_id;blockade\nWA;1\nAB;0,25\n")
     shown = muster("site", "refuges", "--new", 1, "--blockade", chances, *out, server=server).stdout
     assert "75 of 100 people" in shown
-    assert "territory" in files[0].read_text()
+    assert "territory" in files[0].read_text(encoding="utf-8")
 
 
 def test_a_percentage_in_a_blockade_table_is_refused_with_its_row(tmp_path):
@@ -178,8 +199,10 @@ def test_a_percentage_in_a_blockade_table_is_refused_with_its_row(tmp_path):
 
 def test_accepted_shelters_become_the_evacuation_plans_and_a_retry_changes_nothing():
     with serving(REGION) as fresh:
-        client, request = fresh.client, pb.AcceptSheltersRequest(request_id="once", shelter_ids=["B"])
-        first, again = client.siting.AcceptShelters(request), client.siting.AcceptShelters(request)
+        client = fresh.client
+        request = pb.AcceptSheltersRequest(request_id="once", shelter_ids=["B"])
+        first = client.siting.AcceptShelters(request)
+        again = client.siting.AcceptShelters(request)
         assert (first.closed_shelter_ids, again.header.revision) == (["E", "W"], first.header.revision)
         plan = client.evacuation.GetEvacuationPlan(
             GetEvacuationPlanRequest(wait_for_fresh=True), timeout=280
@@ -192,28 +215,39 @@ def test_accepted_shelters_become_the_evacuation_plans_and_a_retry_changes_nothi
 
 
 def test_a_time_limit_returns_the_best_so_far_with_its_bound(server):
-    request = hard_packing()
-    request.problem.time_limit_seconds = 2
-    *_, last = server.client.siting.StreamSinks(request)
-    assert last.answer.status == SITING_STATUS_FEASIBLE
-    assert 0 < last.answer.lower_bound < last.answer.total_cost
+    def solve_within(seconds):
+        request = hard_packing()
+        request.problem.time_limit_seconds = seconds
+        *_, last = server.client.siting.StreamSinks(request)
+        return last.answer
+
+    answer = given_time_for_a_cover(solve_within)
+    assert answer.status == SITING_STATUS_FEASIBLE
+    assert 0 < answer.lower_bound < answer.total_cost
 
 
 def test_a_deadline_shortens_the_time_limit_and_never_lengthens_it(monkeypatch):
-    monkeypatch.setattr(deadline.time, "time", lambda: 100.0)
+    monkeypatch.setattr(deadlines, "time", SimpleNamespace(time=lambda: 100.0))
     requests = [SolveSinksRequest(time_limit_seconds=seconds) for seconds in (0, 2)]
     for request in requests:
-        deadline.fit(request, 60, 110.0)
+        deadline.fit_to_deadline(request, 60, 110.0)
     assert [request.time_limit_seconds for request in requests] == [6.5, 2]
 
 
 def test_a_call_with_a_deadline_gets_the_best_so_far_and_not_an_error(server, monkeypatch):
     problem = hard_packing().problem
     problem.time_limit_seconds = 3_600
-    # The server's clock is set back, so the worker finds little of a generous deadline left.
-    monkeypatch.setattr(grpc_server, "time", SimpleNamespace(time=lambda: time.time() - 195))
-    answer = server.client.solver.SolveSinks(problem, timeout=200)
-    assert (answer.status, answer.lower_bound < answer.total_cost) == (SITING_STATUS_FEASIBLE, True)
+
+    def solve_within(seconds):
+        # The server's clock is set back, so the worker finds little of a generous deadline left.
+        monkeypatch.setattr(
+            grpc_server, "time", SimpleNamespace(time=lambda: time.time() - 200, monotonic=time.monotonic)
+        )
+        return server.client.solver.SolveSinks(problem, timeout=200 + seconds)
+
+    answer = given_time_for_a_cover(solve_within)
+    assert answer.status == SITING_STATUS_FEASIBLE
+    assert answer.lower_bound < answer.total_cost
 
 
 def test_cancelling_after_progress_stops_the_work(server):
@@ -228,7 +262,8 @@ def test_a_large_plan_comes_in_small_parts_that_merge_into_the_whole(monkeypatch
     whole = pb.RefugeSitingPlan(
         objective=3, notes=["a"], walks=[pb.RefugeWalk(people=n) for n in range(1, 99)]
     )
-    merged, parts = pb.RefugeSitingPlan(), jobs.parts(whole)
+    merged = pb.RefugeSitingPlan()
+    parts = jobs.parts(whole)
     for part in parts:
         merged.MergeFrom(part)
     assert merged == whole

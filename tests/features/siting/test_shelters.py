@@ -1,14 +1,15 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from muster.errors import InputError
-from muster.live.siting.shelters import site_shelters
-from muster.live.siting.situation import lat_lng
+from muster.base.errors import InputError
+from muster.features.siting.shelters import site_shelters
+from muster.features.siting.situation import lat_lng
 from muster_client.v1 import siting_pb2 as pb
 from muster_client.v1.events_pb2 import SHELTER_STATUS_LOST
 from muster_client.v1.siting_status_pb2 import SITING_STATUS_INFEASIBLE, SITING_STATUS_OPTIMAL
-from tests.live.siting.drawn import around, blocked, hazard, region_of, situation_of, update
+from tests.features.siting.drawn import around, blocked, hazard, region_of, situation_of, update
 from tests.maps import Town
 
 TOWN = Town("W------A--B--E")
@@ -55,7 +56,8 @@ def test_a_shelter_in_use_is_free_and_so_beats_a_nearer_one():
 
 
 def test_a_short_window_fills_the_roads_and_a_shorter_one_leaves_people_over():
-    tight, short = evacuate(window_seconds=120), evacuate(window_seconds=60)
+    tight = evacuate(window_seconds=120)
+    short = evacuate(window_seconds=60)
     assert sent(tight) == {"B": 60, "W": 40}
     assert [road.link_id for road in tight.roads if road.bottleneck] == ["AB"]
     assert (short.status, short.left_over_people, sent(short)) == (
@@ -120,3 +122,72 @@ def test_a_bad_request_names_its_field(settings, field):
     with pytest.raises(InputError) as refusal:
         evacuate(**settings)
     assert refusal.value.field == field
+
+
+BEACH = Town("""
+    W----B----E
+    |    |    |
+    |    L    |
+    |         |
+    A---------D--F
+""")
+MAIN_ROADS = replace(BEACH.roads, classes=("secondary",))
+
+
+def leave_by_main_roads(cut_nodes):
+    region = replace(region_of(BEACH, {"A": 100}, {"E": 500}), roads=replace(MAIN_ROADS, cut_nodes=cut_nodes))
+    return evacuate(region, town=BEACH)
+
+
+def test_a_dead_end_is_an_exit_only_where_the_map_cut_the_road():
+    island = leave_by_main_roads(np.empty(0, np.int32))
+    assert (sent(island), list(island.exits)) == ({"E": 100}, [])
+    mainland = leave_by_main_roads(MAIN_ROADS.to_node[[MAIN_ROADS.find_link("DF")]])
+    assert [(way.street_name, way.people, way.assumed) for way in mainland.exits] == [
+        ("DF Street", 60, False)
+    ]
+    assert "assumed" not in mainland.explanation
+
+
+def test_a_region_that_does_not_know_its_cuts_guesses_only_at_its_rim_and_says_so():
+    plan = leave_by_main_roads(None)
+    assert [(way.street_name, way.people, way.assumed) for way in plan.exits] == [("DF Street", 60, True)]
+    assert "if the assumed exits are real" in plan.explanation
+
+
+def test_near_shelters_are_chosen_from_the_first_cover_on_whatever_their_names():
+    town = Town("A--Z--Y--X--W--V--U--T")
+    region = region_of(town, {"A": 80}, dict.fromkeys("TUVWXYZ", 30))
+    request = pb.SiteSheltersRequest(area=around(town, "A"), time_limit_seconds=600)
+    covers = []
+    plan = site_shelters(situation_of(region), request, covers.append)
+    assert sorted(covers[0].site_ids) == ["X", "Y", "Z"]
+    drives = {shelter.shelter_id: round(shelter.drive_meters) for shelter in plan.shelters if shelter.chosen}
+    assert drives == {"Z": 300, "Y": 600, "X": 900}
+    assert "not proven that no shelters as cheap are nearer" in plan.explanation
+
+
+def test_with_no_time_to_search_people_go_to_the_nearest_shelters_and_nothing_is_claimed():
+    town = Town("A--Z--Y--X--W--V--U--T")
+    plan = evacuate(
+        region_of(town, {"A": 80}, dict.fromkeys("TUVWXYZ", 30)), town=town, time_limit_seconds=1e-9
+    )
+    assert sent(plan) == {"Z": 30, "Y": 30, "X": 20}
+    assert "It is not proven optimal" in plan.explanation
+
+
+def test_a_far_shelter_that_is_chosen_for_its_cost_is_pointed_out():
+    town = Town("A-B" + "-" * 40 + "F")
+    plan = evacuate(region_of(town, {"A": 80}, {"B": (100, 9), "F": (100, 8)}), town=town)
+    assert "a shelter 4.3 km away is chosen, though Hall B is 0.2 km away" in " ".join(plan.notes)
+
+
+def test_a_reserved_shelter_and_one_unfit_for_the_hazard_are_passed_over():
+    home, near, far = REGION.shelters
+    flood = hazard(TOWN, "E", kind="flood")
+    for barred, reason in (
+        ({"reserved_for": "patients"}, "reserved for patients"),
+        ({"unfit_for": ("flood",)}, "unfit for flood"),
+    ):
+        plan = evacuate(replace(REGION, shelters=(home, replace(near, **barred), far)), flood)
+        assert (sent(plan), plan.shelters[1].exclusion) == ({"W": 100}, reason)

@@ -2,26 +2,27 @@
 
 from collections.abc import Iterable
 
-from muster.dispatch.recommend import recommend
-from muster.dispatch.recommendation import Pick
-from muster.live import messages
-from muster.live.desk import Desk
-from muster.live.events.step import Step
-from muster.live.snapshot import Snapshot
+from muster.engines.dispatch.recommend import recommend
+from muster.engines.dispatch.recommendation import Pick
+from muster.features.dispatch import messages
+from muster.features.dispatch.live_dispatch import LiveDispatch
+from muster.state.events.context import EventContext
+from muster.state.snapshot import Snapshot
 from muster_client.v1.events_pb2 import DispatchCommitted
 
 NOTABLE_DELAY_SECONDS = 5.0
 
 
-def score_commit(before: Snapshot, _: Snapshot, commit: DispatchCommitted, step: Step) -> None:
-    desk, result = Desk(before, step.record_time), step.result
+def score_commit(before: Snapshot, _: Snapshot, commit: DispatchCommitted, context: EventContext) -> None:
+    """Add to a commit's result how well the units sent will do, beside what Muster would have sent."""
+    dispatcher = LiveDispatch(before, context.record_time, dispatch_time=context.occur_time)
+    result = context.result
     incident = before.incidents[commit.incident_id]
-    call = desk.call(incident, discounting=desk.en_route(incident)[1])
-    score, best = (
-        desk.score(call, commit.assignments),
-        desk.recommend(call, desk.rivals(call.id), alternates=0),
-    )
-    desk.describe(score.as_given(), result.score)
+    _coming, cut_off = dispatcher.en_route(incident)
+    waiting = dispatcher.waiting(incident, without_units=cut_off)
+    score = dispatcher.score(waiting, commit.assignments)
+    best = dispatcher.recommend(waiting, dispatcher.other_waiting(waiting.id), alternates=0)
+    dispatcher.describe(score.as_given(), result.score)
     if best.truth_value is not None:
         result.recommended_truth_value = best.truth_value
     sent = sorted(
@@ -33,34 +34,47 @@ def score_commit(before: Snapshot, _: Snapshot, commit: DispatchCommitted, step:
         result.warnings.append(f"No open road is known from {name} to the incident.")
 
 
-def find_delays(before: Snapshot, after: Snapshot, _: object, step: Step) -> None:
+def find_delays(before: Snapshot, after: Snapshot, _: object, context: EventContext) -> None:
+    """Add to a write's result each unit on its way that the change of roads delays or cuts off."""
     if before.roads is after.roads or not any(incident.assignments for incident in after.incidents.values()):
         return
-    then, now, delayed = Desk(before, step.record_time), Desk(after, step.record_time), dict[str, list[str]]()
+    dispatch_before = LiveDispatch(before, context.record_time)
+    dispatch_after = LiveDispatch(after, context.record_time)
+    delayed = dict[str, list[str]]()
     for name, incident in sorted(after.incidents.items()):
-        (was, _), (picks, _) = then.en_route(incident), now.en_route(incident)
-        for unit_id, old in was.items():
-            new = picks.get(unit_id)
-            lost = new.travel.max_seconds - old.travel.max_seconds if new else None
-            if lost is not None and lost < NOTABLE_DELAY_SECONDS:
+        picks_before, _ = dispatch_before.en_route(incident)
+        picks_after, _ = dispatch_after.en_route(incident)
+        for unit_id, old in picks_before.items():
+            new = picks_after.get(unit_id)
+            lost_seconds = new.travel.max_seconds - old.travel.max_seconds if new else None
+            if lost_seconds is not None and lost_seconds < NOTABLE_DELAY_SECONDS:
                 continue
-            delay = step.result.delays.add(unit_id=unit_id, incident_id=name)
+            delay = context.result.delays.add(unit_id=unit_id, incident_id=name)
             messages.fill_interval(delay.travel_before, old.travel)
             if new:
                 messages.fill_interval(delay.travel_after, new.travel)
-            outcome = "can no longer get there" if lost is None else f"is delayed by up to {lost:,.0f} s"
-            step.result.warnings.append(f"{unit_id}, on its way to {name}, {outcome}.")
+            outcome = (
+                "can no longer get there"
+                if lost_seconds is None
+                else f"is delayed by up to {lost_seconds:,.0f} s"
+            )
+            context.result.warnings.append(f"{unit_id}, on its way to {name}, {outcome}.")
             delayed.setdefault(name, []).append(unit_id)
     if delayed:
-        _recommend_again(now, delayed, step)
+        _recommend_again(dispatch_after, delayed, context)
 
 
-def _recommend_again(desk: Desk, delayed: dict[str, list[str]], step: Step) -> None:
+def _recommend_again(dispatcher: LiveDispatch, delayed: dict[str, list[str]], context: EventContext) -> None:
     """Weigh the delayed units, from where they are, against those that are free."""
-    calls = [desk.call(desk.snapshot.incidents[name], discounting=units) for name, units in delayed.items()]
-    fleet = desk.freeing(unit_id for units in delayed.values() for unit_id in units)
-    for answer in recommend(desk.router, fleet, calls + desk.rivals(*delayed), answer_for=range(len(calls))):
-        desk.describe(answer, step.result.recommendations.add())
+    incidents = [
+        dispatcher.waiting(dispatcher.snapshot.incidents[name], without_units=units)
+        for name, units in delayed.items()
+    ]
+    fleet = dispatcher.freeing(unit_id for units in delayed.values() for unit_id in units)
+    competing = dispatcher.other_waiting(*delayed)
+    answers = recommend(dispatcher.router, fleet, incidents + competing, answer_for=range(len(incidents)))
+    for answer in answers:
+        dispatcher.describe(answer, context.result.recommendations.add())
 
 
 def _sent(picks: Iterable[Pick]) -> list[tuple[str, str, int]]:

@@ -3,222 +3,228 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
-import shapely
 
-from muster.dispatch.fleet import Call, Clock, Fleet, Need, Roster
-from muster.dispatch.problem import Policy
-from muster.dispatch.recommend import recommend
-from muster.dispatch.recommendation import Pick, Recommendation
-from muster.live import messages, needs
-from muster.live.snapshot import Snapshot
+from muster.engines.dispatch.fleet import DeadlineClock, Fleet, Need, Roster, WaitingIncident
+from muster.engines.dispatch.problem import Policy
+from muster.engines.dispatch.recommend import recommend
+from muster.engines.dispatch.recommendation import Pick, Recommendation
+from muster.features.dispatch import messages, warnings
+from muster.features.dispatch.arrivals import Arrivals
 from muster.network.interval import Interval
-from muster.network.snapping import Places
+from muster.network.route_notes import route_notes
+from muster.server.route_messages import fill_route
+from muster.state import incident_places, needs
+from muster.state.snapshot import Snapshot
 from muster_client.v1 import recommendation_pb2 as pb
 from muster_client.v1.events_pb2 import UNIT_STATUS_EN_ROUTE, Assignment
 from muster_client.v1.picture_pb2 import Incident
 
-FAR_FROM_ROAD_METERS = 100.0
-_PASSED_OVER_METERS = 20.0
-_MAX_UNIT_WARNINGS = 10
+
+def clock_of(value: pb.DeadlineClock.ValueType) -> DeadlineClock:
+    """The engine's clock for the API's. Unspecified means arrival."""
+    return DeadlineClock.TRAVEL if value == pb.DEADLINE_CLOCK_TRAVEL else DeadlineClock.ARRIVAL
 
 
-def clock_of(value: pb.DeadlineClock.ValueType) -> Clock:
-    return Clock.TRAVEL if value == pb.DEADLINE_CLOCK_TRAVEL else Clock.ARRIVAL
+class LiveDispatch:
+    """Puts a snapshot's incidents and units to the engine, and turns its answers into messages."""
 
+    def __init__(self, snapshot: Snapshot, now: float, *, dispatch_time: float | None = None) -> None:
+        """Times are in seconds since the epoch. Units are where they are `now`, whatever the `dispatch_time`."""
+        self.snapshot = snapshot
+        self.now = now
+        self.router = snapshot.roads.driving
+        self.fleet, self._uncertainly_located = snapshot.apparatus.locate(snapshot.tracks, now)
+        if dispatch_time is not None:
+            conditions = snapshot.jurisdiction.timetable.in_force(dispatch_time)
+            self.fleet = self.fleet._replace(closing_conditions=conditions)
+        self.arrivals = Arrivals(snapshot, now if dispatch_time is None else dispatch_time)
 
-class Desk:
-    def __init__(self, snapshot: Snapshot, now: float) -> None:
-        self.snapshot, self.now, self.router = snapshot, now, snapshot.roads.driving
-        self.fleet, self._doubtful = snapshot.apparatus.locate(snapshot.tracks, now)
-
-    def call(self, incident: Incident, *, discounting: Iterable[str] = ()) -> Call:
+    def waiting(self, incident: Incident, *, without_units: Iterable[str] = ()) -> WaitingIncident:
         """The incident with what it still needs, were these of its units not coming."""
-        gone = set(discounting)
-        assigned = [part for part in incident.assignments if part.unit_id not in gone]
-        return Call(
-            incident.incident_id,
-            self.snapshot.world.network.snap_point(incident.location.latitude, incident.location.longitude),
-            needs.outstanding(incident.needs, assigned),
-            clock_of(incident.clock),
-            incident.priority,
-            any(part.unit_id for part in assigned),
+        not_coming = set(without_units)
+        assigned = [part for part in incident.assignments if part.unit_id not in not_coming]
+        return WaitingIncident(
+            id=incident.incident_id,
+            ways_in=incident_places.ways_in(self.snapshot.jurisdiction.network, incident),
+            needs=needs.outstanding(incident.needs, assigned),
+            times=self.arrivals.run_times(incident),
+            clock=clock_of(incident.clock),
+            priority=incident.priority,
+            attended=any(part.unit_id for part in assigned),
         )
 
-    def rivals(self, *incident_ids: str) -> list[Call]:
-        """The other open incidents that still need something."""
-        others = (item for name, item in sorted(self.snapshot.incidents.items()) if name not in incident_ids)
-        return [self.call(item) for item in others if needs.outstanding(item.needs, item.assignments)]
+    def other_waiting(self, *incident_ids: str) -> list[WaitingIncident]:
+        """The open incidents, other than these, that still need something."""
+        return [
+            self.waiting(incident)
+            for incident_id, incident in sorted(self.snapshot.incidents.items())
+            if incident_id not in incident_ids and needs.outstanding(incident.needs, incident.assignments)
+        ]
 
     def recommend(
         self,
-        call: Call,
-        rivals: Sequence[Call] = (),
+        incident: WaitingIncident,
+        competing: Sequence[WaitingIncident] = (),
+        *,
         policy: Policy = Policy.CLOSEST_FIRST,
         alternates: int = 2,
     ) -> Recommendation:
-        # In one order whichever is asked about, so that ties give no unit to two incidents.
-        calls = sorted([call, *rivals], key=lambda call: call.id) if rivals else [call]
-        index = next(index for index, other in enumerate(calls) if other is call)
-        return recommend(
-            self.router, self.fleet, calls, answer_for=[index], policy=policy, alternates=alternates
-        )[0]
+        """Whom to send to one incident.
 
-    def score(self, call: Call, parts: Iterable[Assignment]) -> Recommendation:
-        """How these units and stock, and no others, would do against the call's needs."""
-        apparatus, roster = self.snapshot.apparatus, self.fleet.roster
+        Args:
+            incident: The one to answer for.
+            competing: The others that are solved together with it.
+            policy: How to choose.
+            alternates: How many free sources to list for each resource, beyond those sent.
+        """
+        # In one order whichever is asked about, so that ties give no unit to two incidents.
+        incidents = sorted([incident, *competing], key=lambda each: each.id) if competing else [incident]
+        index = next(index for index, each in enumerate(incidents) if each is incident)
+        (answer,) = recommend(
+            self.router, self.fleet, incidents, answer_for=[index], policy=policy, alternates=alternates
+        )
+        return answer
+
+    def score(self, incident: WaitingIncident, parts: Iterable[Assignment]) -> Recommendation:
+        """How these units and stock, and no others, would do against the incident's needs."""
+        sent = self._by_roster_index(parts)
+        indices = sorted(sent)
+        sources = []
+        for index in indices:
+            source = self.fleet.roster.sources[index]
+            resource, quantity = sent[index]
+            # Each unit is given a crew of its own: whether it could go was settled when it was committed.
+            crew_id = source.id if source.crew_id else ""
+            sources.append(source._replace(crew_id=crew_id, resources=(resource,), quantity=quantity))
+        fleet = self.fleet._replace(
+            roster=Roster(sources),
+            places=self.fleet.places.take(indices),
+            available=np.ones(len(indices), np.bool_),
+            stale_position_seconds=self.fleet.stale_position_seconds[indices],
+        )
+        widened = incident._replace(
+            needs=_widened(incident.needs, sent.values()), times=incident.times.take(indices)
+        )
+        (answer,) = recommend(self.router, fleet, [widened], alternates=0)
+        picks = [
+            pick._replace(roster_index=indices[pick.roster_index], reason="Committed.")
+            for pick in answer.picks
+        ]
+        return answer._replace(incident=widened._replace(times=incident.times), picks=picks)
+
+    def _by_roster_index(self, parts: Iterable[Assignment]) -> dict[int, tuple[str, int]]:
+        """The resource and quantity that each source sends. One that is not in the roster is left out."""
         stores = {
-            (source.id, source.resources[0]): row
-            for row, source in enumerate(roster.sources)
+            (source.id, source.resources[0]): index
+            for index, source in enumerate(self.fleet.roster.sources)
             if not source.crew_id
         }
         sent: dict[int, tuple[str, int]] = {}
         for part in parts:
-            row = (
-                apparatus.row_of.get(part.unit_id)
-                if part.unit_id
-                else stores.get((part.station_id, part.resource))
-            )
-            if row is not None:
-                sent[row] = part.resource, part.quantity + sent.get(row, ("", 0))[1]
-        rows = sorted(sent)
-        # Each is given a crew of its own: whether it could go was settled when it was committed.
-        sources = [
-            source._replace(
-                crew_id=source.crew_id and source.id, resources=sent[row][:1], quantity=sent[row][1]
-            )
-            for row in rows
-            for source in [roster.sources[row]]
-        ]
-        fleet = self.fleet._replace(
-            roster=Roster(sources),
-            places=self.fleet.places.take(rows),
-            available=np.ones(len(rows), np.bool_),
-            turnout=self.fleet.turnout[rows],
-            doubt_seconds=self.fleet.doubt_seconds[rows],
-        )
-        answer = recommend(
-            self.router, fleet, [call._replace(needs=_widened(call.needs, sent.values()))], alternates=0
-        )[0]
-        return answer._replace(
-            picks=[pick._replace(row=rows[pick.row], reason="Committed.") for pick in answer.picks]
-        )
+            if part.unit_id:
+                index = self.snapshot.apparatus.roster_index_of.get(part.unit_id)
+            else:
+                index = stores.get((part.station_id, part.resource))
+            if index is not None:
+                _, so_far = sent.get(index, ("", 0))
+                sent[index] = part.resource, so_far + part.quantity
+        return sent
 
     def en_route(self, incident: Incident) -> tuple[Mapping[str, Pick], list[str]]:
         """Its units that are on their way, and those of them that no open road leads from."""
-        units, places = self.snapshot.apparatus, self.fleet.places
+        units = self.snapshot.apparatus
         moving = [
             part
             for part in incident.assignments
-            if (unit := units.unit(part.unit_id))
-            and unit.status == UNIT_STATUS_EN_ROUTE
-            and places.link[units.row_of[unit.id]] >= 0
+            if (unit := units.unit(part.unit_id)) and unit.status == UNIT_STATUS_EN_ROUTE
         ]
         if not moving:
             return {}, []
-        call = self.call(incident, discounting=[part.unit_id for part in moving])
-        picks = {pick.source.id: pick for pick in self.score(call, moving).picks}
+        there = [part for part in incident.assignments if part not in moving]
+        waiting = self.waiting(incident)._replace(needs=needs.filled_by(incident.needs, there, moving))
+        picks = {pick.source.id: pick for pick in self.score(waiting, moving).picks}
+        coming = [part for part in moving if part.unit_id in picks]
+        if coming and len(coming) < len(moving):  # the deadlines of those cut off go to their replacements
+            waiting = waiting._replace(needs=needs.filled_by(incident.needs, there, coming))
+            picks = {pick.source.id: pick for pick in self.score(waiting, coming).picks}
         return picks, [part.unit_id for part in moving if part.unit_id not in picks]
 
     def freeing(self, unit_ids: Iterable[str]) -> Fleet:
+        """The fleet, were these units available."""
         available = self.fleet.available.copy()
-        available[[self.snapshot.apparatus.row_of[unit_id] for unit_id in unit_ids]] = True
+        available[[self.snapshot.apparatus.roster_index_of[unit_id] for unit_id in unit_ids]] = True
         return self.fleet._replace(available=available)
 
     def describe(self, answer: Recommendation, message: pb.Recommendation) -> None:
-        call, place = answer.call, answer.call.place
-        message.incident_id, message.proven_optimal = call.id, answer.proven_optimal
-        message.clock = pb.DEADLINE_CLOCK_TRAVEL if call.clock is Clock.TRAVEL else pb.DEADLINE_CLOCK_ARRIVAL
-        message.needs.extend(needs.to_proto(call.needs))
+        """Fill `message` with the answer and its warnings."""
+        incident = answer.incident
+        message.incident_id = incident.id
+        message.proven_optimal = answer.proven_optimal
+        message.clock = (
+            pb.DEADLINE_CLOCK_TRAVEL if incident.clock is DeadlineClock.TRAVEL else pb.DEADLINE_CLOCK_ARRIVAL
+        )
+        message.needs.extend(needs.to_proto(incident.needs))
         for pick in answer.picks:
-            self.describe_pick(pick, message.picks.add())
+            self.describe_pick(pick, incident.clock, message.picks.add())
         for pick in answer.alternates:
-            self.describe_pick(pick, message.alternates.add())
+            self.describe_pick(pick, incident.clock, message.alternates.add())
         if answer.shortfalls:
             message.shortfalls.extend(messages.shortfalls(answer.shortfalls))
         if (truth := answer.truth_value) is not None:
             message.truth_value = truth
         if answer.picks:
-            lows, highs = zip(*[pick.arrival for pick in answer.picks], strict=True)
-            messages.fill_interval(message.arrival, Interval(max(lows), max(highs)))
-        if place.link[0] >= 0:
+            earliest, latest = zip(*[pick.arrival for pick in answer.picks], strict=True)
+            messages.fill_interval(message.arrival, Interval(max(earliest), max(latest)))
+        self.arrivals.describe_basis(answer.picks, message)
+        ways_in = incident.ways_in
+        if ways_in.ways:
+            way = answer.picks[0].route.way_in if answer.picks else ways_in.ways[0]
             at = message.road_location
-            at.latitude, at.longitude = self.snapshot.world.network.point(
-                int(place.link[0]), place.fraction[0]
+            at.latitude, at.longitude = self.snapshot.jurisdiction.network.point(way.link, way.fraction)
+            message.snap_distance_meters = way.meters
+            message.setting = (
+                pb.INCIDENT_SETTING_ROADWAY if ways_in.on_roadway else pb.INCIDENT_SETTING_BUILDING
             )
-            message.snap_distance_meters = place.snap_meters[0]
+        snapshot = self.snapshot
         message.warnings.extend(
-            [*_place_warnings(place), *self._road_warnings(answer), *self._unit_warnings(answer)]
+            [
+                *warnings.about_place(snapshot, answer),
+                *warnings.about_other_road(self.router, self.fleet, answer),
+                *warnings.about_limits(snapshot, self.fleet, answer.picks),
+                *warnings.about_turning_round(snapshot, answer.picks),
+                *warnings.about_private_roads(snapshot, self.fleet, answer),
+                *warnings.about_closures(snapshot, answer),
+                *warnings.about_shared_crews(snapshot, answer),
+                *warnings.about_units(snapshot, answer, self._uncertainly_located, self.now),
+            ]
         )
 
-    def describe_pick(self, pick: Pick, message: pb.Pick) -> None:
-        station = self.snapshot.world.stations[self.snapshot.apparatus.station_of[pick.row]]
+    def describe_pick(self, pick: Pick, clock: DeadlineClock, message: pb.Pick) -> None:
+        """Fill `message` with one pick and its route. `clock` is what its deadline measures."""
+        station = self.snapshot.jurisdiction.stations[self.snapshot.apparatus.station_of[pick.roster_index]]
         message.unit_id = pick.source.id if pick.source.crew_id else ""
-        message.station_id, message.station_name = station.id, station.name
-        message.resource, message.quantity, message.reason = pick.need.resource, pick.quantity, pick.reason
+        message.station_id = station.id
+        message.station_name = station.name
+        message.resource = pick.need.resource
+        message.quantity = pick.quantity
+        message.reason = pick.reason
+        message.on_road = message.unit_id in self.snapshot.apparatus.away
         messages.fill_interval(message.turnout, pick.turnout)
         messages.fill_interval(message.travel, pick.travel)
         messages.fill_interval(message.arrival, pick.arrival)
+        message.typical_travel_seconds = pick.typical_travel_seconds
+        message.typical_arrival_seconds = pick.typical_arrival_seconds
+        if (chance := self.arrivals.chance(pick, clock)) is not None:
+            message.on_time_chance = chance
         if pick.need.deadline_seconds is not None and pick.truth_value is not None:
-            message.deadline_seconds, message.truth_value = pick.need.deadline_seconds, pick.truth_value
-        messages.fill_route(message.route, pick.route)
-
-    def _road_warnings(self, answer: Recommendation) -> Iterable[str]:
-        roads = self.snapshot.roads
-        if not (roads.restricted or roads.hazards):
-            return
-        yield from roads.unmatched
-        for pick in answer.picks:
-            if (meters := pick.route.closed_meters) is not None:
-                yield (
-                    f"{pick.source.id} takes {meters:,.0f} m of closed road; "
-                    f"its latest arrival allows for walking that far."
-                    if meters >= 1
-                    else f"{pick.source.id} starts or ends at a closure."
-                )
-        if roads.hazards and answer.picks:
-            ways = [
-                shapely.LineString(pick.route.points[[0, *range(len(pick.route.points))], ::-1])
-                for pick in answer.picks
-            ]
-            for name, hazard in sorted(roads.hazards.items()):
-                inside = [
-                    p.source.id
-                    for p, way in zip(answer.picks, ways, strict=True)
-                    if way.intersects(hazard.area)
-                ]
-                if inside:
-                    yield f"Hazard area {hazard.report.description or name} is on the route of {', '.join(inside)}."
-
-    def _unit_warnings(self, answer: Recommendation) -> Iterable[str]:
-        apparatus, picked = (
-            self.snapshot.apparatus,
-            [pick.source.id for pick in answer.picks if pick.source.crew_id],
-        )
-        if assumed := [name for name in picked if apparatus.units[name].assumed]:
-            yield f"Assumed to exist, as no list of units was imported: {', '.join(assumed)}."
-        if not self._doubtful:
-            return
-        wanted = {need.resource for need in answer.call.needs}
-        free = [
-            name
-            for name in self._doubtful
-            if name in picked
-            or (apparatus.is_free(name) and wanted.intersection(apparatus.units[name].capabilities))
-        ]
-        for name in sorted(free, key=lambda name: name not in picked)[:_MAX_UNIT_WARNINGS]:
-            yield f"{name}: {self.snapshot.tracks[name].warning(self.now, in_quarters=name not in apparatus.away)}."
-        if len(free) > _MAX_UNIT_WARNINGS:
-            yield f"{len(free) - _MAX_UNIT_WARNINGS:,} more units have a stale or doubtful position."
-
-
-def _place_warnings(place: Places) -> Iterable[str]:
-    meters, nearest = place.snap_meters[0], place.nearest_meters[0]
-    if place.link[0] < 0:
-        yield "The incident is outside this import of the region."
-    elif meters > FAR_FROM_ROAD_METERS:
-        yield f"The incident is {meters:,.0f} m from the road. Times end at the road."
-    if place.link[0] >= 0 and meters - nearest > _PASSED_OVER_METERS:
-        yield f"A road {nearest:,.0f} m away was passed over, as no station is connected to it."
+            message.deadline_seconds = pick.need.deadline_seconds
+            message.truth_value = pick.truth_value
+        fill_route(message.route, pick.route)
+        messages.fill_interval(message.walk, pick.route.way_in.walk)
+        message.route.walk_meters = pick.route.way_in.meters
+        if pick.limit_in_the_way and not pick.last_resort:
+            message.route.notes.append(f"Goes round, as {pick.limit_in_the_way}.")
+        message.route.notes.extend(route_notes(self.router.roads, pick.route, pick.source.size))
 
 
 def _widened(wanted: Sequence[Need], sent: Iterable[tuple[str, int]]) -> tuple[Need, ...]:

@@ -2,12 +2,12 @@
 
 import asyncio
 
-from muster.api.access import Role
-from muster.api.dispatch.coverage import get_coverage
-from muster.api.dispatch.recommend import recommend
-from muster.api.service import Call, Lane, Service, rpc
-from muster.live import fold
-from muster.live.snapshot import Snapshot
+from muster.features.dispatch.coverage import get_coverage
+from muster.features.dispatch.recommend import recommend
+from muster.server.access import Role
+from muster.server.service import Lane, RpcCall, Service, rpc
+from muster.state import reducer
+from muster.state.snapshot import Snapshot
 from muster_client.v1 import dispatch_pb2 as pb
 from muster_client.v1.scheme_pb2 import DISPATCH_POLICY_FEWEST_DEPOTS, ShortfallCause
 
@@ -20,33 +20,33 @@ class DispatchService(Service):
     descriptor = pb.DESCRIPTOR.services_by_name["DispatchService"]
 
     @rpc(Role.READ, Lane.DISPATCH)
-    async def recommend(self, request: pb.RecommendRequest, call: Call) -> pb.RecommendResponse:
+    async def recommend(self, request: pb.RecommendRequest, call: RpcCall) -> pb.RecommendResponse:
         if _is_quick(call.current, request):
             response = recommend(call.current, request)
         else:
-            response = await self.runtime.for_dispatch(
-                lambda: recommend(fold.suppose(call.current, request.what_if), request)
+            response = await asyncio.to_thread(
+                lambda: recommend(reducer.suppose(call.current, request.what_if), request)
             )
         response.header.CopyFrom(call.header)
         if not request.what_if:
-            answer, metrics = response.recommendation, self.runtime.metrics
+            answer = response.recommendation
+            metrics = self.runtime.metrics
             if answer.HasField("truth_value"):
                 metrics.truth_values.observe(answer.truth_value)
             for shortfall in answer.shortfalls:
-                metrics.shortfalls.labels(
-                    ShortfallCause.Name(shortfall.cause).removeprefix("SHORTFALL_CAUSE_").lower()
-                ).inc()
+                cause = ShortfallCause.Name(shortfall.cause).removeprefix("SHORTFALL_CAUSE_").lower()
+                metrics.shortfalls.labels(cause).inc()
         return response
 
     @rpc(Role.READ, Lane.PLANNING)
-    async def get_coverage(self, request: pb.GetCoverageRequest, call: Call) -> pb.GetCoverageResponse:
+    async def get_coverage(self, request: pb.GetCoverageRequest, call: RpcCall) -> pb.GetCoverageResponse:
         response = await asyncio.to_thread(get_coverage, await call.supposing(request.what_if), request)
         response.header.CopyFrom(call.header)
         return response
 
     @rpc(Role.READ, Lane.DISPATCH)
-    async def list_run_cards(self, _: pb.ListRunCardsRequest, call: Call) -> pb.ListRunCardsResponse:
-        return pb.ListRunCardsResponse(run_cards=call.current.world.run_cards.cards.values())
+    async def list_run_cards(self, _: pb.ListRunCardsRequest, call: RpcCall) -> pb.ListRunCardsResponse:
+        return pb.ListRunCardsResponse(run_cards=call.current.jurisdiction.run_cards.cards.values())
 
 
 def _is_quick(snapshot: Snapshot, request: pb.RecommendRequest) -> bool:
@@ -57,6 +57,6 @@ def _is_quick(snapshot: Snapshot, request: pb.RecommendRequest) -> bool:
         or request.target_truth_value
         or request.policy == DISPATCH_POLICY_FEWEST_DEPOTS
         or ((request.incident_id or request.priority) and len(snapshot.incidents) > _QUICK_INCIDENTS)
-        or snapshot.world.region.roads.link_count > _QUICK_LINKS
+        or snapshot.jurisdiction.region.roads.link_count > _QUICK_LINKS
         or sum(need.quantity for need in request.needs) > _QUICK_QUANTITY
     )

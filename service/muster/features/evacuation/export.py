@@ -5,25 +5,30 @@ import io
 import json
 from typing import Any
 
-import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from muster.live.evacuation.outcome import Outcome
-from muster.partition.city.outlines import outlines
-from muster.partition.city.verify import verify_in_city
-from muster.spreadsheet import inert
+from muster.engines.evacuation.city.outlines import outlines
+from muster.engines.evacuation.city.verify import verify_in_city
+from muster.features.evacuation.planned import PlannedEvacuation
+from muster.render.spreadsheet import inert
 
 _COLUMNS = ("cell_id", "latitude", "longitude", "people", "shelter_id", "shelter_name", "walk_meters")
 
 
-def as_geojson(outcome: Outcome) -> str:
-    survey, region = outcome.survey, outcome.library.world.region
+def as_geojson(evacuation: PlannedEvacuation) -> str:
+    """A feature for each cell, shelter and stranded group, and one for the hazard areas."""
+    region = evacuation.conditions.jurisdiction.region
     features = [
-        _feature(outline, kind="cell", **{name: row[name] for name in _COLUMNS})
-        for outline, row in zip(outlines(outcome.cells, survey.stop_cell), _cell_rows(outcome), strict=True)
+        _feature(outline, kind="cell", **row)
+        for outline, row in zip(
+            outlines(evacuation.cells, evacuation.division.pieces.stop_piece),
+            _cell_rows(evacuation),
+            strict=True,
+        )
     ]
-    for shelter, people in zip(outcome.conditions.shelters, outcome.plan.load.tolist(), strict=True):
+    loads = evacuation.conditions.sites.share_out(evacuation.plan.load + evacuation.city.counted)
+    for shelter, people in zip(evacuation.conditions.shelters, loads.tolist(), strict=True):
         features.append(
             _feature(
                 shapely.Point(shelter.longitude, shelter.latitude),
@@ -37,10 +42,10 @@ def as_geojson(outcome: Outcome) -> str:
         )
     features += [
         _feature(shapely.Point(row["longitude"], row["latitude"]), kind="stranded", **row)
-        for row in _stranded_rows(outcome)
+        for row in _stranded_rows(evacuation)
     ]
-    if not outcome.conditions.hazards.is_empty:
-        features.append(_feature(shapely.orient_polygons(outcome.conditions.hazards), kind="hazard"))
+    if not evacuation.conditions.hazards.is_empty:
+        features.append(_feature(shapely.orient_polygons(evacuation.conditions.hazards), kind="hazard"))
     collection = {
         "type": "FeatureCollection",
         "name": region.name,
@@ -50,41 +55,51 @@ def as_geojson(outcome: Outcome) -> str:
     return json.dumps(collection, ensure_ascii=False, separators=(",", ":"), allow_nan=False) + "\n"
 
 
-def as_csv(outcome: Outcome) -> str:
+def as_csv(evacuation: PlannedEvacuation) -> str:
+    """A row for each cell, and one without a shelter for each stranded group."""
     text = io.StringIO()
     writer = csv.DictWriter(text, _COLUMNS)
     writer.writeheader()
-    for row in (*_cell_rows(outcome), *_stranded_rows(outcome)):
+    for row in (*_cell_rows(evacuation), *_stranded_rows(evacuation)):
         writer.writerow({name: inert(value) for name, value in row.items()})
     return text.getvalue()
 
 
-def _cell_rows(outcome: Outcome) -> list[dict[str, Any]]:
+def _cell_rows(evacuation: PlannedEvacuation) -> list[dict[str, Any]]:
     """A cell is placed at its stop that is nearest to its seed."""
-    problem, plan, cells = outcome.problem, outcome.plan, outcome.cells
-    verify_in_city(outcome.survey, problem, plan)
-    order = np.argsort(cells.seed_meters, kind="stable")
-    numbers, first = np.unique(outcome.survey.stop_cell[order], return_index=True)
-    points = cells.stop_points[order[first[numbers >= 0]]].round(6).tolist()
+    problem = evacuation.problem
+    plan = evacuation.plan
+    cells = evacuation.cells
+    verify_in_city(evacuation.division, problem, plan)
+    points = cells.stop_points[evacuation.division.pieces.stop].round(6).tolist()
+    shelter_rows = evacuation.shelter_rows(plan)
     rows = []
     for cell, cell_id in enumerate(problem.cell_ids):
-        shelter = outcome.conditions.shelters[plan.shelter[cell]]
-        values = (
-            cell_id,
-            *points[cell],
-            int(problem.people[cell]),
-            shelter.id,
-            shelter.name,
-            round(plan.meters[cell]),
+        shelter = evacuation.conditions.shelters[shelter_rows[cell]]
+        latitude, longitude = points[cell]
+        rows.append(
+            {
+                "cell_id": cell_id,
+                "latitude": latitude,
+                "longitude": longitude,
+                "people": int(problem.people[cell]),
+                "shelter_id": shelter.id,
+                "shelter_name": shelter.name,
+                "walk_meters": round(plan.meters[cell]),
+            }
         )
-        rows.append(dict(zip(_COLUMNS, values, strict=True)))
     return rows
 
 
-def _stranded_rows(outcome: Outcome) -> list[dict[str, Any]]:
+def _stranded_rows(evacuation: PlannedEvacuation) -> list[dict[str, Any]]:
     return [
-        dict(zip(_COLUMNS, (g.cell_id, round(g.latitude, 6), round(g.longitude, 6), g.people), strict=False))
-        for g in outcome.survey.stranded
+        {
+            "cell_id": group.cell_id,
+            "latitude": round(group.latitude, 6),
+            "longitude": round(group.longitude, 6),
+            "people": group.people,
+        }
+        for group in evacuation.city.stranded
     ]
 
 

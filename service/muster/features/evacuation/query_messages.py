@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from muster.arrays import Floats
-from muster.errors import InputError
-from muster.partition.obstacles import Obstacle
-from muster.partition.problem import PartitionProblem, Restrictions
-from muster.partition.query import Objective, Query
+from muster.base.arrays import Floats
+from muster.base.errors import InputError
+from muster.engines.evacuation.obstacles import Obstacle
+from muster.engines.evacuation.problem import PartitionProblem, PlanRestrictions
+from muster.engines.evacuation.query import Objective, PlanQuery
 from muster_client.v1 import partition_pb2 as pb
 
 _OBJECTIVES = {
@@ -21,13 +21,13 @@ _OBJECTIVES = {
 }
 
 
-def read_query(query: pb.PartitionQuery, current: Mapping[str, str]) -> Query:
+def read_query(query: pb.PartitionQuery, current: Mapping[str, str]) -> PlanQuery:
     """`current` stands in for an announced plan that the query leaves out."""
     if query.objective not in _OBJECTIVES:
         raise InputError(f"This release knows no objective {query.objective}.", "query.objective")
     given = query.restrictions
-    return Query(
-        restrictions=Restrictions(
+    return PlanQuery(
+        restrictions=PlanRestrictions(
             pins=tuple((pin.cell_id, pin.shelter_id) for pin in given.pins),
             forbids=tuple((forbid.cell_id, forbid.shelter_id) for forbid in given.forbids),
             capacities=dict(sorted(given.capacities.items())),
@@ -38,7 +38,6 @@ def read_query(query: pb.PartitionQuery, current: Mapping[str, str]) -> Query:
         best_count=query.best_count or 1,
         announced=dict(query.announced_shelter_by_cell or current),
         sample_count=query.sample_count,
-        seed=query.seed,
         page_size=query.page_size,
         page_token=query.page_token,
         include_shares=query.include_shares,
@@ -46,6 +45,7 @@ def read_query(query: pb.PartitionQuery, current: Mapping[str, str]) -> Query:
 
 
 def write_shares(problem: PartitionProblem, shares: Floats | None) -> list[pb.CellShares]:
+    """For each cell, the share of plans that send it to each shelter. `shares` is by choice."""
     if shares is None:
         return []
     cells = [pb.CellShares(cell_id=cell_id) for cell_id in problem.cell_ids]
@@ -56,6 +56,7 @@ def write_shares(problem: PartitionProblem, shares: Floats | None) -> list[pb.Ce
 
 
 def write_obstacle(obstacle: Obstacle | None) -> pb.PartitionObstacle | None:
+    """The obstacle's message, if there is an obstacle."""
     if obstacle is None:
         return None
     return pb.PartitionObstacle(

@@ -6,11 +6,11 @@ import threading
 from collections.abc import AsyncGenerator
 from pathlib import Path
 
-from muster.api.access import Role
-from muster.api.runtime import Runtime
-from muster.api.service import Call, Lane, Service, rpc
-from muster.errors import ExhaustedError
-from muster.live.log.backup import back_up
+from muster.base.errors import ExhaustedError
+from muster.server.access import Role
+from muster.server.runtime import Runtime
+from muster.server.service import Lane, RpcCall, Service, rpc
+from muster.state.log.backup import back_up
 from muster_client.v1 import admin_pb2 as pb
 from muster_client.v1.common_pb2 import ResponseHeader
 
@@ -26,28 +26,30 @@ class AdminService(Service):
         self._backups = asyncio.Semaphore(MAX_BACKUPS)
 
     @rpc(Role.ADMIN, Lane.PLANNING)
-    async def reload(self, _: pb.ReloadRequest, call: Call) -> pb.ReloadResponse:
+    async def reload(self, _: pb.ReloadRequest, call: RpcCall) -> pb.ReloadResponse:
         call.current = snapshot = await self.runtime.reload()
         return pb.ReloadResponse(
             header=call.header,
-            region_display_name=snapshot.world.region.name,
-            region_fingerprint=snapshot.world.region.fingerprint,
-            run_card_count=len(snapshot.world.run_cards.cards),
+            region_display_name=snapshot.jurisdiction.region.name,
+            region_fingerprint=snapshot.jurisdiction.region.fingerprint,
+            run_card_count=len(snapshot.jurisdiction.run_cards.cards),
             unmatched=await asyncio.to_thread(lambda: snapshot.unmatched),
         )
 
     @rpc(Role.ADMIN, Lane.PLANNING)
-    async def backup(self, _: pb.BackupRequest, __: Call) -> AsyncGenerator[pb.BackupResponse]:
+    async def backup(self, _: pb.BackupRequest, __: RpcCall) -> AsyncGenerator[pb.BackupResponse]:
         if self._backups.locked():
             raise ExhaustedError(f"{MAX_BACKUPS} backups are under way. Try again when one has ended.")
         async with self._backups:
             with tempfile.TemporaryDirectory(prefix="muster-", ignore_cleanup_errors=True) as folder:
-                path, abandoned = Path(folder) / "backup", threading.Event()
+                path = Path(folder) / "backup"
+                abandoned = threading.Event()
                 try:
                     revision = await asyncio.to_thread(back_up, self.runtime.store.database, path, abandoned)
                 finally:
                     abandoned.set()
-                header, size = ResponseHeader(revision=revision), path.stat().st_size
+                header = ResponseHeader(revision=revision)
+                size = path.stat().st_size
                 with path.open("rb") as file:
                     while data := await asyncio.to_thread(file.read, _PIECE_BYTES):
                         yield pb.BackupResponse(header=header, data=data, size_bytes=size)

@@ -2,31 +2,40 @@
 
 import numpy as np
 
-from muster.live.events.roads import MAX_LINKS_LISTED
-from muster.live.messages import encode_points
-from muster.live.road_state import Restricted
-from muster.live.snapshot import Snapshot
-from muster.live.tracks import Track
 from muster.network.network import RoadNetwork
+from muster.server.route_messages import encode_points
+from muster.state.events.roads import MAX_LINKS_LISTED
+from muster.state.road_state import Restricted
+from muster.state.snapshot import Snapshot
+from muster.state.tracks import Track
 from muster_client.v1.common_pb2 import LatLng
 from muster_client.v1.picture_pb2 import RoadRestriction
 from muster_client.v1.state_pb2 import GetStateResponse
 
 
 def describe(snapshot: Snapshot, now: float) -> GetStateResponse:
-    apparatus, world = snapshot.apparatus, snapshot.world
+    """The picture, with the age of each unit's position judged at the time `now`."""
+    apparatus = snapshot.apparatus
+    jurisdiction = snapshot.jurisdiction
     incidents = sorted(
         snapshot.incidents.values(), key=lambda i: (i.priority, i.report_time.ToNanoseconds(), i.incident_id)
     )
     response = GetStateResponse(
         incidents=incidents,
         hazards=[hazard.report for _, hazard in sorted(snapshot.roads.hazards.items())],
+        upcoming_hazards=[report for _, report in sorted(snapshot.roads.upcoming_hazards.items())],
         shelters=snapshot.shelters.by_id.values(),
         unmatched=snapshot.unmatched,
     )
+    for hazard in (*response.hazards, *response.upcoming_hazards):
+        if hazard.forecast.HasField("grid"):
+            hazard.forecast.grid.ClearField("zlib_seconds")
+        elif hazard.forecast.areas:
+            hazard.forecast.ClearField("areas")
     assigned = {part.unit_id: incident.incident_id for incident in incidents for part in incident.assignments}
     for unit in apparatus.units.values():
-        track, in_quarters = snapshot.tracks.get(unit.id, Track()), unit.id not in apparatus.away
+        track = snapshot.tracks.get(unit.id, Track())
+        in_quarters = unit.id not in apparatus.away
         response.units.add(
             unit_id=unit.id,
             station_id=unit.station_id,
@@ -35,11 +44,14 @@ def describe(snapshot: Snapshot, now: float) -> GetStateResponse:
             status=unit.status,
             incident_id=assigned.get(unit.id, ""),
             assumed=unit.assumed,
+            height_meters=unit.size.height_meters,
+            width_meters=unit.size.width_meters,
+            weight_tonnes=unit.size.weight_tonnes,
             position=track.fix.to_proto() if track.fix else None,
             in_quarters=in_quarters,
             position_warning=track.warning(now, in_quarters=in_quarters),
         )
-    for station in world.region.stations:
+    for station in jurisdiction.region.stations:
         location = LatLng(latitude=station.latitude, longitude=station.longitude)
         response.stations.add(
             station_id=station.id,
@@ -48,19 +60,21 @@ def describe(snapshot: Snapshot, now: float) -> GetStateResponse:
             stock=apparatus.stock(station.id),
         )
     for _, restricted in sorted(snapshot.roads.restricted.items()):
-        _draw(world.network, restricted, response.restrictions.add())
+        _draw(jurisdiction.network, restricted, response.restrictions.add())
     return response
 
 
 def _draw(network: RoadNetwork, restricted: Restricted, message: RoadRestriction) -> None:
-    roads, (report, stretches) = network.roads, restricted
+    roads = network.roads
+    report, stretches = restricted
     message.report.CopyFrom(report)
     message.link_count = len(stretches.links)
     for link, start, end in zip(
         stretches.links[:MAX_LINKS_LISTED].tolist(), stretches.start, stretches.end, strict=False
     ):
         offsets = roads.offset_meters[roads.shape_start[link] : roads.shape_start[link + 1]]
-        meters, length = offsets - offsets[0], roads.length_meters[link]
+        meters = offsets - offsets[0]
+        length = roads.length_meters[link]
         inner = roads.points(link)[(meters > start * length) & (meters < end * length)]
         points = (
             [network.point(link, start), *inner, network.point(link, end)]

@@ -5,15 +5,15 @@ from importlib.metadata import version
 
 import numpy as np
 
-from muster.api.access import Role
-from muster.api.paging import page_position, page_size
-from muster.api.service import Call, Lane, Service, rpc
-from muster.arrays import Longs
-from muster.live.areas import read_area
-from muster.live.shelter_state import describe
+from muster.base.arrays import Longs
 from muster.network import roads as flags
 from muster.network.restrictions import within_area
 from muster.network.roads import Roads
+from muster.server.access import Role
+from muster.server.paging import page_position, page_size
+from muster.server.service import Lane, RpcCall, Service, rpc
+from muster.state.areas import read_area
+from muster.state.shelter_state import describe
 from muster_client.v1 import region_pb2 as pb
 from muster_client.v1.common_pb2 import LatLng
 
@@ -24,8 +24,8 @@ class RegionService(Service):
     descriptor = pb.DESCRIPTOR.services_by_name["RegionService"]
 
     @rpc(Role.READ, Lane.DISPATCH)
-    async def get_region(self, _: pb.GetRegionRequest, call: Call) -> pb.GetRegionResponse:
-        region = call.current.world.region
+    async def get_region(self, _: pb.GetRegionRequest, call: RpcCall) -> pb.GetRegionResponse:
+        region = call.current.jurisdiction.region
         south, west, north, east = region.roads.bounds
         return pb.GetRegionResponse(
             display_name=region.name,
@@ -40,12 +40,13 @@ class RegionService(Service):
         )
 
     @rpc(Role.READ, Lane.PLANNING)
-    async def list_roads(self, request: pb.ListRoadsRequest, call: Call) -> pb.ListRoadsResponse:
-        return await asyncio.to_thread(_list_roads, call.current.world.region.roads, request)
+    async def list_roads(self, request: pb.ListRoadsRequest, call: RpcCall) -> pb.ListRoadsResponse:
+        return await asyncio.to_thread(_list_roads, call.current.jurisdiction.region.roads, request)
 
 
 def _list_roads(roads: Roads, request: pb.ListRoadsRequest) -> pb.ListRoadsResponse:
-    first, size = page_position(request.page_token), page_size(request.page_size, 5_000, 20_000)
+    first = page_position(request.page_token)
+    size = page_size(request.page_size, 5_000, 20_000)
     links = (
         within_area(roads, read_area(request.area, "area")).links
         if request.HasField("area")
@@ -55,16 +56,21 @@ def _list_roads(roads: Roads, request: pb.ListRoadsRequest) -> pb.ListRoadsRespo
     response = pb.ListRoadsResponse(next_page_token=str(first + size) if first + size < len(links) else "")
     for link, polyline in zip(page.tolist(), _polylines(roads, page), strict=True):
         bits = int(roads.flags[link])
+        rule = roads.rules[roads.rule_index[link]]
         response.roads.add(
             link_id=roads.link_id(link),
             street_name=roads.name(link),
             road_class=roads.classes[roads.class_index[link]],
             encoded_polyline=polyline,
-            drive_forward=bool(bits & flags.DRIVE_FORWARD),
-            drive_backward=bool(bits & flags.DRIVE_BACKWARD),
+            drive_forward=bool(bits & flags.FORWARD),
+            drive_backward=bool(bits & flags.BACKWARD),
             walk=bool(bits & flags.WALK),
             bridge=bool(bits & flags.BRIDGE),
             tunnel=bool(bits & flags.TUNNEL),
+            access_only=bool(bits & flags.ACCESS),
+            max_height_meters=rule.max_height_meters,
+            max_width_meters=rule.max_width_meters,
+            max_weight_tonnes=rule.max_weight_tonnes,
         )
     return response
 

@@ -1,10 +1,11 @@
 """Closing plans as messages. The log keeps them, so the mapping lives here."""
 
-from muster.closure.plan import ClosurePlan
+from muster.engines.shelter_closing.plan import ClosingPlan
 from muster_client.v1 import closure_pb2 as pb
 
 
-def write_plan(plan: ClosurePlan, method: "pb.ClosureMethod.ValueType") -> pb.SolveClosureResponse:
+def write_plan(plan: ClosingPlan, method: "pb.ClosureMethod.ValueType") -> pb.SolveClosureResponse:
+    """The plan as a response that says which `method` made it."""
     return pb.SolveClosureResponse(
         total_cost=plan.total_cost,
         lower_bound=plan.lower_bound,

@@ -8,73 +8,80 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 
-from muster.closure.plan import ClosurePlan
-from muster.closure.problem import ClosureProblem, NoPlanError, Shelter
-from muster.closure.solve import Method, solve
-from muster.errors import InputError, NotFoundError
-from muster.live.closing import report
-from muster.live.closing.directives import read_date
-from muster.live.closing.framing import Frame
-from muster.live.closing.situation import Situation
+from muster.base.errors import InputError, NotFoundError
+from muster.base.time_limit import TimeLimit
+from muster.engines.shelter_closing.plan import ClosingPlan
+from muster.engines.shelter_closing.problem import ClosingProblem, ClosingShelter, NoPlanError
+from muster.engines.shelter_closing.solve import ClosingMethod, solve
+from muster.features.shelter_closing import report
+from muster.features.shelter_closing.problem_builder import ClosingProblemBuilder, Room
+from muster.features.shelter_closing.situation import ClosingSituation
+from muster.state.closing_directives import read_date
 from muster_client.v1 import closing_pb2 as pb
 
 _REPAIR_SECONDS = 0.05
-_SHARE_OF_TIME = (0.0, 0.2, 0.8)
+_PRICING_SECONDS = 5.0
+_SHARE_OF_TIME = (0.0, 0.2, 0.8)  # by stage
 LAST_STAGE = len(_SHARE_OF_TIME) - 1
 
 
 def replan(
-    situation: Situation, before: pb.ClosingSchedule | None, stage: int
+    situation: ClosingSituation, before: pb.ClosingSchedule | None, stage: int
 ) -> tuple[pb.ClosingSchedule, bool]:
     """A schedule, and whether it is final. `before` is the one that was published last."""
-    frame = Frame(situation)
-    start = _steps_of(frame, report.closing_dates(before) if before else {})
-    seconds = _SHARE_OF_TIME[stage] * frame.settings.time_limit_seconds or _REPAIR_SECONDS
-    reserve = frame.settings.reserve_fraction
-    for fraction in dict.fromkeys((reserve, reserve / 2, 0.0)):
+    builder = ClosingProblemBuilder(situation)
+    start = _steps_of(builder, report.closing_dates(before) if before else {})
+    seconds = _SHARE_OF_TIME[stage] * builder.settings.time_limit_seconds or _REPAIR_SECONDS
+    for room in _rooms_to_try(builder):
         try:
-            plan, can_keep = _solve(frame.problem(fraction), start, seconds, keep=stage < LAST_STAGE)
+            plan, can_keep = _solve(builder.problem(room), start, seconds, keep_announced=stage < LAST_STAGE)
         except NoPlanError as error:
             shortage = error
         else:
             final = stage == LAST_STAGE or plan.proven_optimal
-            return report.write_schedule(frame, plan, fraction, can_keep=can_keep), final
-    return report.write_shortage(frame, shortage), True
+            return report.write_schedule(builder, plan, room, can_keep=can_keep), final
+    return report.write_shortage(builder, shortage), True
 
 
 def price(
-    situation: Situation, latest: pb.ClosingSchedule | None, chosen: Mapping[str, str]
+    situation: ClosingSituation, latest: pb.ClosingSchedule | None, chosen: Mapping[str, str]
 ) -> pb.ClosingSchedule:
     """The cheapest moves for a planner's own dates. Shelters left out keep theirs in `latest`."""
     ids = [shelter.shelter_id for shelter in situation.shelters]
     if unknown := chosen.keys() - set(ids):
         raise NotFoundError(f'There is no open shelter "{min(unknown)[:128]}".', "closing_dates")
     dates = report.closing_dates(latest) if latest else {}
-    dates |= {key: read_date(text, f"closing_dates[{key}]") if text else None for key, text in chosen.items()}
-    frame = Frame(situation, filter(None, dates.values()))
-    wanted, schedule = _steps_of(frame, dates), {}
-    for shelter in frame.problem(0).shelters:
-        schedule[shelter.id] = _within_limits(shelter, wanted.get(shelter.id, frame.timetable.steps))
+    for shelter_id, text in chosen.items():
+        dates[shelter_id] = read_date(text, f"closing_dates[{shelter_id}]") if text else None
+    counted = {shelter.shelter_id for shelter in situation.shelters if shelter.head_counts}
+    ids_given = counted | chosen.keys()
+    builder = ClosingProblemBuilder(situation, filter(None, dates.values()), given_ids=ids_given)
+    wanted = _steps_of(builder, dates)
+    schedule = {}
+    for shelter in builder.problem(Room(0)).shelters:
+        schedule[shelter.id] = _within_limits(shelter, wanted.get(shelter.id, builder.timetable.steps))
         if shelter.id in chosen and schedule[shelter.id] != wanted[shelter.id]:
             raise InputError(
                 "That date breaks its rule, or it cannot be used.", f"closing_dates[{shelter.id}]"
             )
-    reserve = frame.settings.reserve_fraction
-    for fraction in dict.fromkeys((reserve, reserve / 2, 0.0)):
+    for room in _rooms_to_try(builder):
         try:
             plan = solve(
-                frame.problem(fraction), time_limit_seconds=5, method=Method.GIVEN_SCHEDULE, schedule=schedule
+                builder.problem(room),
+                time_limit=TimeLimit(_PRICING_SECONDS),
+                method=ClosingMethod.GIVEN_SCHEDULE,
+                schedule=schedule,
             )
         except NoPlanError as error:
             shortage = error
         else:
-            return report.write_schedule(frame, plan, fraction, given=True)
-    return report.write_shortage(frame, shortage)
+            return report.write_schedule(builder, plan, room, given=True)
+    return report.write_shortage(builder, shortage)
 
 
 def _solve(
-    problem: ClosureProblem, start: dict[str, int], seconds: float, *, keep: bool
-) -> tuple[ClosurePlan, bool]:
+    problem: ClosingProblem, start: dict[str, int], seconds: float, *, keep_announced: bool
+) -> tuple[ClosingPlan, bool]:
     """A plan, and whether the announced dates could all be kept."""
     pinned = {
         shelter.id: _within_limits(shelter, shelter.announced_last_open_step)
@@ -82,38 +89,57 @@ def _solve(
         if shelter.announced_last_open_step is not None
     }
     if not pinned:
-        return solve(problem, time_limit_seconds=seconds, schedule=start), True
-    shelters = tuple(
-        replace(s, min_last_open_step=pinned[s.id], max_last_open_step=pinned[s.id]) if s.id in pinned else s
-        for s in problem.shelters
-    )
+        return solve(problem, time_limit=TimeLimit(seconds), schedule=start), True
     try:
         kept = solve(
-            replace(problem, shelters=shelters),
-            time_limit_seconds=seconds if keep else _REPAIR_SECONDS,
+            _with_steps_pinned(problem, pinned),
+            time_limit=TimeLimit(seconds if keep_announced else _REPAIR_SECONDS),
             schedule=start,
         )
     except NoPlanError:
-        return solve(problem, time_limit_seconds=seconds, schedule=start | pinned if keep else start), False
-    if keep:
+        if keep_announced:
+            start = start | pinned  # so as to keep as many as it can
+        return solve(problem, time_limit=TimeLimit(seconds), schedule=start), False
+    if keep_announced:
         # Its bound and baseline hold only among plans that keep the dates.
-        everything = solve(problem, time_limit_seconds=0)
-        return replace(kept, lower_bound=None, all_open_cost=everything.all_open_cost), True
-    free = solve(problem, time_limit_seconds=seconds, schedule=kept.schedule)
-    if free.total_cost < kept.total_cost:
-        return free, True
-    bound = free.lower_bound and min(free.lower_bound, kept.total_cost)
-    return replace(kept, lower_bound=bound, all_open_cost=free.all_open_cost), True
+        baseline = solve(problem, time_limit=TimeLimit(0))
+        return replace(kept, lower_bound=None, all_open_cost=baseline.all_open_cost), True
+    unpinned = solve(problem, time_limit=TimeLimit(seconds), schedule=kept.schedule)
+    if unpinned.total_cost < kept.total_cost:
+        return unpinned, True
+    bound = unpinned.lower_bound and min(unpinned.lower_bound, kept.total_cost)
+    return replace(kept, lower_bound=bound, all_open_cost=unpinned.all_open_cost), True
 
 
-def _steps_of(frame: Frame, dates: Mapping[str, date | None]) -> dict[str, int]:
+def _with_steps_pinned(problem: ClosingProblem, last_open_steps: Mapping[str, int]) -> ClosingProblem:
+    shelters = []
+    for shelter in problem.shelters:
+        step = last_open_steps.get(shelter.id)
+        if step is None:
+            shelters.append(shelter)
+        else:
+            shelters.append(replace(shelter, min_last_open_step=step, max_last_open_step=step))
+    return replace(problem, shelters=tuple(shelters))
+
+
+def _rooms_to_try(builder: ClosingProblemBuilder) -> list[Room]:
+    """The reserve gives way, and then uncounted shelters are used, before anyone goes without a place."""
+    reserve = builder.settings.reserve_fraction
+    fractions = (reserve, reserve / 2, 0.0) if reserve else (reserve,)
+    rooms = [Room(fraction) for fraction in fractions]
+    if not all(shelter.head_counts for shelter in builder.situation.shelters):
+        rooms += [Room(fraction, in_uncounted=True) for fraction in fractions]
+    return rooms
+
+
+def _steps_of(builder: ClosingProblemBuilder, dates: Mapping[str, date | None]) -> dict[str, int]:
     return {
-        shelter.shelter_id: frame.timetable.last_open_step(dates[shelter.shelter_id])
-        for shelter in frame.situation.shelters
+        shelter.shelter_id: builder.timetable.last_open_step(dates[shelter.shelter_id])
+        for shelter in builder.situation.shelters
         if shelter.shelter_id in dates
     }
 
 
-def _within_limits(shelter: Shelter, step: int) -> int:
+def _within_limits(shelter: ClosingShelter, step: int) -> int:
     latest = step if shelter.max_last_open_step is None else shelter.max_last_open_step
     return max(shelter.min_last_open_step, min(step, latest))

@@ -2,31 +2,52 @@
 
 from datetime import date
 
-from muster.closure.plan import ClosurePlan
-from muster.closure.problem import NoPlanError
-from muster.live.closing.framing import Frame, some_of
-from muster.live.closing.messages import write_plan
-from muster.live.closing.situation import latest_count
+from muster.engines.shelter_closing.plan import ClosingPlan
+from muster.engines.shelter_closing.problem import NoPlanError
+from muster.features.shelter_closing.messages import write_plan
+from muster.features.shelter_closing.problem_builder import ClosingProblemBuilder, Room, some_of
+from muster.features.shelter_closing.situation import latest_count
 from muster_client.v1 import closing_pb2 as pb
 from muster_client.v1.closure_pb2 import CLOSURE_METHOD_ANYTIME, CLOSURE_METHOD_GIVEN_SCHEDULE
 
 
 def write_schedule(
-    frame: Frame, plan: ClosurePlan, reserve_fraction: float, *, can_keep: bool = True, given: bool = False
+    builder: ClosingProblemBuilder,
+    plan: ClosingPlan,
+    room: Room,
+    *,
+    can_keep: bool = True,
+    given: bool = False,
 ) -> pb.ClosingSchedule:
-    """`can_keep` says that some plan keeps every announced date that the rules allow."""
-    schedule, timetable = _outline(frame), frame.timetable
+    """A plan as a schedule of dates, with the reason for each announced date that it changes.
+
+    Args:
+        builder: What the plan's problem was built by.
+        plan: The solution.
+        room: The places that the plan may use.
+        can_keep: Some plan keeps every announced date that the rules allow.
+        given: The dates were a person's own, and only the moves were chosen.
+    """
+    schedule = _outline(builder)
+    timetable = builder.timetable
     schedule.plan.CopyFrom(
         write_plan(plan, CLOSURE_METHOD_GIVEN_SCHEDULE if given else CLOSURE_METHOD_ANYTIME)
     )
-    schedule.reserve_fraction = reserve_fraction
-    if reserve_fraction < (wanted := frame.settings.reserve_fraction):
+    schedule.reserve_fraction = reserve_fraction = room.reserve_fraction
+    if room.in_uncounted:
+        schedule.warnings.insert(
+            0,
+            "The counted shelters have too few places, so people are moved to uncounted ones, which may be full "
+            "already. Count those first: until then, no closing is proposed.",
+        )
+    if reserve_fraction < (wanted := builder.settings.reserve_fraction):
         schedule.warnings.insert(
             0, f"Places are too few for a reserve of {wanted:.0%}, so it is {reserve_fraction:.0%}."
         )
-    limits = frame.problem(reserve_fraction).shelters
+    limits = builder.problem(room).shelters
     for entry, planned, limit in zip(schedule.shelters, plan.shelters, limits, strict=True):
-        closing, announced = timetable.closing_date(planned.last_open_step), limit.announced_last_open_step
+        closing = timetable.closing_date(planned.last_open_step)
+        announced = limit.announced_last_open_step
         entry.closing_date = closing.isoformat() if closing else ""
         if not entry.announced_date or entry.closing_date == entry.announced_date:
             continue
@@ -42,16 +63,18 @@ def write_schedule(
             entry.announcement_note = "The date breaks its rule."
         elif can_keep:
             entry.announcement_note = (
-                f"The change saves more than {frame.settings.change_threshold_cost:,.0f}."
+                f"The change saves more than {builder.settings.change_threshold_cost:,.0f}."
             )
         else:
             entry.announcement_note = "The announced dates leave too few places."
     return schedule
 
 
-def write_shortage(frame: Frame, error: NoPlanError) -> pb.ClosingSchedule:
-    schedule = _outline(frame)
-    day = schedule.shortage.date = schedule.step_start_dates[error.step - 1]
+def write_shortage(builder: ClosingProblemBuilder, error: NoPlanError) -> pb.ClosingSchedule:
+    """A schedule with no plan, which says on what date places run short."""
+    schedule = _outline(builder)
+    day = schedule.step_start_dates[error.step - 1]
+    schedule.shortage.date = day
     schedule.shortage.missing_places = error.missing_places
     schedule.shortage.explanation = error.message.replace(f" in step {error.step},", f" on {day},")
     return schedule
@@ -59,17 +82,25 @@ def write_shortage(frame: Frame, error: NoPlanError) -> pb.ClosingSchedule:
 
 def closing_dates(schedule: pb.ClosingSchedule) -> dict[str, date | None]:
     """By shelter; None for one that stays open throughout. Empty if no plan fits."""
+    if not schedule.HasField("plan"):
+        return {}
     return {
         entry.shelter_id: date.fromisoformat(entry.closing_date) if entry.closing_date else None
         for entry in schedule.shelters
-        if schedule.HasField("plan")
     }
 
 
 def note_changes(
     schedule: pb.ClosingSchedule, before: pb.ClosingSchedule, revision: int, *, final: bool
 ) -> None:
-    """Compare with `before`, made for `revision`. If that was not final, share its baseline instead."""
+    """Record in a schedule which dates differ from the last final one.
+
+    Args:
+        schedule: The new schedule, which is changed in place.
+        before: The schedule that was published before it.
+        revision: The revision that `before` was made for.
+        final: Whether `before` was final. If not, `schedule` is compared with what `before` was compared with.
+    """
     if not (before.HasField("plan") and schedule.HasField("plan")):
         return
     dates = {entry.shelter_id: entry.closing_date for entry in before.shelters}
@@ -85,6 +116,7 @@ def note_changes(
 
 
 def summarise(schedule: pb.ClosingSchedule) -> str:
+    """A sentence or two for the watch feed."""
     if schedule.HasField("shortage"):
         return schedule.shortage.explanation
     closing = sum(bool(entry.closing_date) for entry in schedule.shelters)
@@ -95,14 +127,16 @@ def summarise(schedule: pb.ClosingSchedule) -> str:
     if not schedule.compared_revision:
         return text
     changes = [
-        f"{c.shelter_id} from {c.date_before or 'open'} to {c.date_after or 'open'}" for c in schedule.changes
+        f"{change.shelter_id} from {change.date_before or 'open'} to {change.date_after or 'open'}"
+        for change in schedule.changes
     ]
     return f"{text} Changed since revision {schedule.compared_revision}: {some_of(changes, 5) or 'no dates'}."
 
 
-def _outline(frame: Frame) -> pb.ClosingSchedule:
-    situation = frame.situation
-    *starts, end = (day.isoformat() for day in frame.timetable.dates)
+def _outline(builder: ClosingProblemBuilder) -> pb.ClosingSchedule:
+    situation = builder.situation
+    people_by_step = [sum(people) for people in zip(*builder.remaining, strict=True)]
+    *starts, end = (day.isoformat() for day in builder.timetable.dates)
     return pb.ClosingSchedule(
         step_start_dates=starts,
         end_date=end,
@@ -117,7 +151,7 @@ def _outline(frame: Frame) -> pb.ClosingSchedule:
             )
             for shelter in situation.shelters
         ],
-        forecast_people=[sum(step) for step in zip(*frame.remaining, strict=True)][1:],
-        forecast_pace=frame.pace,
-        warnings=frame.warnings(),
+        forecast_people=people_by_step[1:],
+        forecast_pace=builder.pace,
+        warnings=builder.warnings(),
     )

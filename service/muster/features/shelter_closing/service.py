@@ -2,16 +2,21 @@
 
 import asyncio
 
-from muster.api.access import Role
-from muster.api.runtime import Runtime
-from muster.api.service import Call, Lane, Service, rpc
-from muster.errors import StateError
-from muster.live.closing.directives import Directives
-from muster.live.closing.planner import NAME, ClosingPlanner, has_counts, latest_schedule, next_draft
-from muster.live.closing.report import note_changes
-from muster.live.closing.situation import Situation, observe
-from muster.live.planning import is_stale
-from muster.live.snapshot import Snapshot
+from muster.base.errors import StateError
+from muster.features.shelter_closing.planner import (
+    NAME,
+    has_counts,
+    latest_schedule,
+    next_draft,
+)
+from muster.features.shelter_closing.report import note_changes
+from muster.features.shelter_closing.situation import ClosingSituation, observe
+from muster.server.access import Role
+from muster.server.runtime import Runtime
+from muster.server.service import Lane, RpcCall, Service, rpc
+from muster.state.closing_directives import Directives
+from muster.state.planning import is_stale
+from muster.state.snapshot import Snapshot
 from muster_client.v1 import closing_pb2 as pb
 
 _IMPROVING_STAGE = 1
@@ -22,11 +27,11 @@ class ClosingService(Service):
 
     def __init__(self, runtime: Runtime) -> None:
         super().__init__(runtime)
-        self._planning = runtime.add_planner(ClosingPlanner(runtime.background))
+        self._planning = runtime.plannings[NAME]
 
     @rpc(Role.READ, Lane.PLANNING)
     async def get_closing_schedule(
-        self, request: pb.GetClosingScheduleRequest, call: Call
+        self, request: pb.GetClosingScheduleRequest, call: RpcCall
     ) -> pb.GetClosingScheduleResponse:
         snapshot = await call.supposing(request.what_if)
         directives = Directives.of(snapshot.closing_directives)
@@ -37,7 +42,7 @@ class ClosingService(Service):
             settings=directives.settings,
             rules=directives.rules.values(),
             return_dates=directives.returns.values(),
-            announced_dates={key: day.isoformat() for key, day in directives.announced.items()},
+            announced_dates={shelter_id: day.isoformat() for shelter_id, day in directives.announced.items()},
             planner_error=self._planning.error,
         )
         if request.what_if:
@@ -50,7 +55,8 @@ class ClosingService(Service):
         return response
 
     async def _supposed(self, snapshot: Snapshot) -> pb.ClosingSchedule:
-        situation, latest = await asyncio.to_thread(observe, snapshot), latest_schedule(snapshot)
+        situation = await asyncio.to_thread(observe, snapshot)
+        latest = latest_schedule(snapshot)
         schedule, _ = await self.runtime.workers.run(next_draft, situation, latest, _IMPROVING_STAGE)
         if latest:
             note_changes(schedule, latest, snapshot.plans[NAME].published.input_revision, final=True)
@@ -58,12 +64,13 @@ class ClosingService(Service):
 
     @rpc(Role.READ, Lane.PLANNING)
     async def price_closing_schedule(
-        self, request: pb.PriceClosingScheduleRequest, call: Call
+        self, request: pb.PriceClosingScheduleRequest, call: RpcCall
     ) -> pb.PriceClosingScheduleResponse:
         snapshot = await call.supposing(request.what_if)
         if not has_counts(snapshot):
             raise StateError("No shelter has a head count yet. Record one first.")
-        situation, latest = await asyncio.to_thread(observe, snapshot), latest_schedule(snapshot)
+        situation = await asyncio.to_thread(observe, snapshot)
+        latest = latest_schedule(snapshot)
         schedule = await self.runtime.workers.run(_price, situation, latest, dict(request.closing_dates))
         if latest:
             note_changes(schedule, latest, snapshot.plans[NAME].published.input_revision, final=True)
@@ -71,8 +78,9 @@ class ClosingService(Service):
 
 
 def _price(
-    situation: Situation, latest: pb.ClosingSchedule | None, dates: dict[str, str]
+    situation: ClosingSituation, latest: pb.ClosingSchedule | None, dates: dict[str, str]
 ) -> pb.ClosingSchedule:
-    from muster.live.closing.replan import price  # only the worker needs the solvers
+    # Imported here, because only the worker needs the solvers.
+    from muster.features.shelter_closing.replan import price
 
     return price(situation, latest, dates)

@@ -18,12 +18,29 @@ class Timetable:
 
     @classmethod
     def build(
-        cls, today: date, anchor: date, step_days: int, steps: int, special: Iterable[date], most_steps: int
+        cls,
+        *,
+        today: date,
+        anchor: date,
+        step_days: int,
+        steps: int,
+        special_dates: Iterable[date],
+        most_steps: int,
     ) -> "Timetable":
-        """Regular dates count from `anchor`, so they stay put as days pass. Special dates split steps."""
-        passed = (today - anchor).days // step_days
-        regular = [anchor + timedelta(days=(passed + step) * step_days) for step in range(1, steps + 1)]
-        dates = {today, *regular, *(day for day in special if today < day < regular[-1])}
+        """The steps from today.
+
+        Args:
+            today: The first date.
+            anchor: Regular dates count from this one, so they stay put as days pass.
+            step_days: Days between regular dates.
+            steps: How many regular dates lie ahead.
+            special_dates: These split the steps in which they fall.
+            most_steps: Any steps beyond this many are dropped.
+        """
+        steps_passed = (today - anchor).days // step_days
+        regular = [anchor + timedelta(days=(steps_passed + step) * step_days) for step in range(1, steps + 1)]
+        special = [day for day in special_dates if today < day < regular[-1]]
+        dates = {today, *regular, *special}
         return cls(tuple(sorted(dates)[: most_steps + 1]))
 
     @property

@@ -1,27 +1,50 @@
 """Handing chosen shelters on to the evacuation plan, which uses whichever shelters are open."""
 
-from muster.errors import InputError, StateError
-from muster.live import checks, fold
-from muster.live.siting.situation import sites_of
-from muster.live.snapshot import Snapshot
+import json
+from functools import partial
+
+from muster.base.errors import InputError, StateError
+from muster.features.siting.situation import sites_of
+from muster.state import checks, reducer
+from muster.state.log.writes import Write
+from muster.state.snapshot import Snapshot
 from muster_client.v1.events_pb2 import (
     SHELTER_STATUS_CLOSED,
-    SHELTER_STATUS_LOST,
     SHELTER_STATUS_OPEN,
     Event,
+    LogEntry,
     ShelterUpdated,
 )
 from muster_client.v1.siting_pb2 import AcceptSheltersRequest
 
 
-def acceptance(snapshot: Snapshot, request: AcceptSheltersRequest) -> tuple[list[Event], list[str]]:
-    """The events, and the open shelters that they close.
-
-    Shelters that are already closed are closed again, so that a retry makes the same write.
-    """
-    sites = {site.id: site for site in sites_of(snapshot)}
+def acceptance(request: AcceptSheltersRequest, principal: str) -> Write:
+    """The write. Its checks and its events wait for the writer, so that nothing can come between them."""
     if not request.shelter_ids:
         raise InputError("name at least one shelter.", "shelter_ids")
+    chosen = sorted(set(request.shelter_ids))
+    if len(chosen) > reducer.MAX_EVENTS:
+        raise InputError(f"name at most {reducer.MAX_EVENTS:,} shelters, not {len(chosen):,}.", "shelter_ids")
+
+    def was_asked_for(entry: LogEntry) -> bool:
+        closed = [] if request.keep_others_open else closed_by(entry)
+        return list(entry.events) == _changes(opened=chosen, closed=closed)
+
+    return Write.of([], request.request_id, request.author, principal)._replace(
+        intent=json.dumps(["AcceptShelters", chosen, request.keep_others_open]),
+        decide=partial(_decide, request),
+        was_asked_for=was_asked_for,
+    )
+
+
+def closed_by(entry: LogEntry) -> list[str]:
+    """The shelters that a recorded acceptance closed."""
+    changes = (event.shelter_updated for event in entry.events)
+    return [change.shelter_id for change in changes if change.status == SHELTER_STATUS_CLOSED]
+
+
+def _decide(request: AcceptSheltersRequest, snapshot: Snapshot) -> list[Event]:
+    sites = {site.id: site for site in sites_of(snapshot)}
     for place, name in enumerate(request.shelter_ids):
         checks.check_known(name, sites, "shelter", f"shelter_ids[{place}]")
         if sites[name].unusable:
@@ -29,22 +52,18 @@ def acceptance(snapshot: Snapshot, request: AcceptSheltersRequest) -> tuple[list
                 f"{name} is {sites[name].unusable}. Site the shelters again.", f"shelter_ids[{place}]"
             )
     chosen = set(request.shelter_ids)
-    others = [
-        name
-        for name, shelter in snapshot.shelters.by_id.items()
-        if not (
-            request.keep_others_open
-            or name in chosen
-            or sites[name].occupants
-            or shelter.status == SHELTER_STATUS_LOST
-        )
-    ]
-    statuses = dict.fromkeys(sorted(chosen), SHELTER_STATUS_OPEN) | dict.fromkeys(
-        others, SHELTER_STATUS_CLOSED
+    others = (
+        [] if request.keep_others_open else [name for name in snapshot.shelters.by_id if name not in chosen]
     )
-    events = [
+    empty = [name for name in others if sites[name].is_open and not sites[name].occupants]
+    events = _changes(opened=sorted(chosen), closed=empty)
+    reducer.check_offered(events, "shelter_ids")
+    return events
+
+
+def _changes(*, opened: list[str], closed: list[str]) -> list[Event]:
+    statuses = dict.fromkeys(opened, SHELTER_STATUS_OPEN) | dict.fromkeys(closed, SHELTER_STATUS_CLOSED)
+    return [
         Event(shelter_updated=ShelterUpdated(shelter_id=name, status=status))
         for name, status in statuses.items()
     ]
-    fold.check_offered(events, "shelter_ids")
-    return events, [name for name in others if sites[name].is_open]

@@ -5,9 +5,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from muster.arrays import Floats, Indices
-from muster.errors import InputError
-from muster.live.siting.messages import bounded
+from muster.base.arrays import Floats, Indices
+from muster.base.errors import InputError
+from muster.base.numbers import bounded
 
 MAX_NODES = 200_000
 MAX_LINKS = 1_000_000
@@ -31,7 +31,7 @@ class NodeIds:
         self._number = {name: number for number, name in enumerate(self.ids)}
 
     def numbers(self, ids: Sequence[str], field: str) -> Indices:
-        """`field` has a {} for the place in the list."""
+        """The numbers of these ids. `field` names them in errors, and has a {} for the place in the list."""
         numbers = np.array([self._number.get(name, -1) for name in ids], np.int32)
         if (numbers < 0).any():
             place = int(numbers.argmin())
@@ -39,10 +39,12 @@ class NodeIds:
         return numbers
 
     def names(self, numbers: Iterable[int]) -> list[str]:
+        """The ids of these nodes."""
         return [self.ids[number] for number in numbers]
 
 
 def check_sizes(nodes: Sized, links: Sized) -> None:
+    """Refuse a network that is empty or too large."""
     if not len(nodes):
         raise InputError("list at least one node.", "nodes")
     for field, count, most in (("nodes", len(nodes), MAX_NODES), ("links", len(links), MAX_LINKS)):
@@ -51,10 +53,12 @@ def check_sizes(nodes: Sized, links: Sized) -> None:
 
 
 def column(values: Sequence[float], field: str, greatest: float = MAX_VALUE) -> Floats:
-    """`field` has a {} for the place in the list."""
+    """The values, checked to lie from 0 to `greatest`. `field` has a {} for the place in the list."""
     array = np.array(values, np.float64)
-    for place in np.flatnonzero(~((array >= 0) & (array <= greatest)))[:1].tolist():
-        bounded(values[place], greatest, field.format(place))
+    in_range = (array >= 0) & (array <= greatest)
+    if not in_range.all():
+        place = int(in_range.argmin())
+        bounded(values[place], greatest, field.format(place))  # raises the usual error
     return array
 
 
@@ -64,6 +68,7 @@ def capacities(values: Sequence[float], field: str) -> Floats:
 
 
 def method_of(value: int, methods: Mapping[int, _Method]) -> _Method:
+    """The engine's method for a request's enum value."""
     if value not in methods:
         raise InputError(f"this release knows no method {value}.", "method")
     return methods[value]

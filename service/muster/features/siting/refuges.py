@@ -1,149 +1,146 @@
 """Where to add refuges: a function of the situation and the request alone."""
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from muster.errors import InputError
-from muster.live.siting.flight import Flight
-from muster.live.siting.messages import REGION_SECONDS, STATUSES, counted, gains, proof, time_limit
-from muster.live.siting.situation import Situation, lat_lng
-from muster.siting.budget import Budget, Progress, Status, gap
-from muster.siting.refuges import solve as engine
-from muster.siting.refuges.plan import RefugePlan
+from muster.base.errors import InputError
+from muster.base.time_limit import TimeLimit
+from muster.engines.siting.refuges import solve as engine
+from muster.engines.siting.refuges.plan import RefugePlan
+from muster.engines.siting.search_status import ProofStatus, SearchProgress, gap
+from muster.features.siting.messages import (
+    REGION_SECONDS,
+    STATUSES,
+    SendProgress,
+    counted,
+    gains,
+    proof,
+    time_limit_seconds,
+)
+from muster.features.siting.overtaken import site_against_hazard
+from muster.features.siting.refuge_messages import add_refuges_and_walks
+from muster.features.siting.refuge_problem import LiveRefugeProblem
+from muster.features.siting.situation import SitingSituation, lat_lng
 from muster_client.v1 import refuges_pb2
 from muster_client.v1 import siting_pb2 as pb
 
 _LONG_WALK_METERS = 2_000
 _OFF_ROAD_METERS = 100
 
-METHODS: dict[int, engine.Method] = {
-    refuges_pb2.REFUGE_METHOD_UNSPECIFIED: engine.Method.ANYTIME,
-    refuges_pb2.REFUGE_METHOD_ANYTIME: engine.Method.ANYTIME,
-    refuges_pb2.REFUGE_METHOD_INTEGER_PROGRAMME: engine.Method.INTEGER_PROGRAMME,
+METHODS: dict[int, engine.RefugeMethod] = {
+    refuges_pb2.REFUGE_METHOD_UNSPECIFIED: engine.RefugeMethod.ANYTIME,
+    refuges_pb2.REFUGE_METHOD_ANYTIME: engine.RefugeMethod.ANYTIME,
+    refuges_pb2.REFUGE_METHOD_INTEGER_PROGRAMME: engine.RefugeMethod.INTEGER_PROGRAMME,
 }
 
 
 def site_refuges(
-    situation: Situation, request: pb.SiteRefugesRequest, report: Callable[[pb.SitingProgress], None]
+    situation: SitingSituation, request: pb.SiteRefugesRequest, on_progress: SendProgress
 ) -> pb.RefugeSitingPlan:
+    """Choose new refuges, and the walks to them.
+
+    Args:
+        situation: The region, with its closures, hazards and sites.
+        request: How many to add, and the rules for walking.
+        on_progress: Is given each better choice or bound.
+    """
     if request.method not in METHODS:
         raise InputError(f"this release knows no method {request.method}.", "method")
-    seconds = time_limit(request.time_limit_seconds, REGION_SECONDS)
+    seconds = time_limit_seconds(request.time_limit_seconds, REGION_SECONDS)
     engine.warm_up()
-    budget, started = Budget.of(seconds), time.monotonic()
-    flight = Flight(situation, request)
+    time_limit = TimeLimit(seconds)
+    if request.minimize_overtaken:
+        plan = site_against_hazard(
+            situation, request, method=METHODS[request.method], time_limit=time_limit, on_progress=on_progress
+        )
+        plan.solve_seconds = time_limit.elapsed_seconds
+        return plan
+    live = LiveRefugeProblem(situation, request)
 
-    def tell(progress: Progress) -> None:
-        names = [flight.refuges[site].id for site in progress.sites if not flight.refuges[site].existing]
-        report(pb.SitingProgress(objective=progress.objective, bound=progress.bound, site_ids=names))
+    def send_progress(progress: SearchProgress) -> None:
+        names = [live.refuges[site].id for site in progress.sites if not live.refuges[site].existing]
+        on_progress(pb.SitingProgress(objective=progress.objective, bound=progress.bound, site_ids=names))
 
     solved = engine.solve(
-        flight.problem,
-        time_limit=0.85 * budget.seconds_left,  # the rest is for describing the plan
+        live.problem,
+        time_limit=time_limit.share(0.85),  # the rest is for describing the plan
         method=METHODS[request.method],
         seed=request.seed,
         gain_curve=not request.omit_gain_curve,
-        report=tell,
+        on_progress=send_progress,
     )
-    plan = _describe(flight, solved)
-    plan.solve_seconds = time.monotonic() - started
+    plan = _describe(live, solved)
+    plan.solve_seconds = time_limit.elapsed_seconds
     return plan
 
 
-def _describe(flight: Flight, solved: RefugePlan) -> pb.RefugeSitingPlan:
-    choice, trips, refuges = solved.choice, solved.trips, flight.refuges
+def _describe(live: LiveRefugeProblem, solved: RefugePlan) -> pb.RefugeSitingPlan:
+    choice = solved.choice
+    refuges = live.refuges
     new = {site: refuge.id for site, refuge in enumerate(refuges) if not refuge.existing}
     plan = pb.RefugeSitingPlan(
         status=STATUSES[choice.status],
         objective=choice.objective,
         bound=choice.bound,
         gap=gap(choice.objective, choice.bound),
-        people=flight.people,
-        gains=gains(solved.curve, new, minimize=flight.problem.minimize_distance),
-        unassigned_people=choice.unassigned_people + flight.cut_off_people.sum(),
-        cut_off_people=flight.cut_off_people.sum(),
-        notes=flight.notes,
+        people=live.people,
+        gains=gains(solved.curve, new, minimize=live.problem.minimize_distance),
+        unassigned_people=choice.unassigned_people + live.cut_off_people.sum(),
+        cut_off_people=live.cut_off_people.sum(),
+        notes=live.notes,
     )
-    for site in sorted(choice.sites.tolist(), key=lambda site: (refuges[site].existing, refuges[site].id)):
-        refuge, own = refuges[site], trips.site == site
-        people, meters = trips.people[own], trips.length_meters[own]
-        plan.refuges.add(
-            site_id=refuge.id,
-            display_name=refuge.name,
-            location=lat_lng(refuge.point) if refuge.point else None,
-            existing=refuge.existing,
-            capacity=refuge.capacity if refuge.capacity < np.inf else None,
-            people=people.sum(),
-            expected_arrivals=people @ trips.passage_rate[own],
-            mean_walk_meters=people @ meters / people.sum() if len(people) else 0,
-            longest_walk_meters=meters.max(initial=0),
-        )
-    roads, points = flight.streets.roads, flight.streets.node_points.tolist()
-    for node, site, count, rate, length in zip(*(column.tolist() for column in trips[:5]), strict=True):
-        plan.walks.add(
-            start=lat_lng(points[node]),
-            site_id=refuges[site].id,
-            people=count,
-            passage_rate=rate,
-            length_meters=length,
-        )
-    for link in np.flatnonzero(solved.link_people[: len(flight.stretches)]).tolist():
-        stretch = flight.stretches[link]
+    add_refuges_and_walks(plan, refuges, solved, live.streets.node_points)
+    roads = live.streets.roads
+    for link in np.flatnonzero(solved.link_people[: len(live.stretches)]).tolist():
+        stretch = live.stretches[link]
         plan.roads.add(
             link_id=roads.link_id(stretch),
             street_name=roads.name(stretch),
             points=map(lat_lng, roads.points(stretch).tolist()),
             people=solved.link_people[link],
-            blockade_probability=flight.problem.blockade[link],
+            blockade_probability=live.problem.blockade[link],
         )
-    for node in np.flatnonzero(solved.unassigned).tolist():
-        plan.unassigned.add(location=lat_lng(points[node]), people=solved.unassigned[node])
-    for point, count in zip(flight.cut_off_points.tolist(), flight.cut_off_people.tolist(), strict=True):
+    for point, count in zip(live.cut_off_points.tolist(), live.cut_off_people.tolist(), strict=True):
         plan.unassigned.add(location=lat_lng(point), people=count)
-    plan.notes.extend(_cautions(flight, solved))
-    plan.explanation = _explain(plan, choice.status, minimize=flight.problem.minimize_distance)
+    plan.notes.extend(_cautions(live, solved))
+    plan.explanation = _explain(plan, choice.status, minimize=live.problem.minimize_distance)
     return plan
 
 
-def _cautions(flight: Flight, solved: RefugePlan) -> Iterator[str]:
+def _cautions(live: LiveRefugeProblem, solved: RefugePlan) -> Iterator[str]:
     trips = solved.trips
     far = round(trips.people[trips.length_meters > _LONG_WALK_METERS].sum())
-    if far and flight.problem.max_route_meters == np.inf:
+    if far and live.problem.max_route_meters == np.inf:
         yield f"With no limit on walking time, {far:,} people walk more than {_LONG_WALK_METERS:,} m."
-    if remote := sum(
-        flight.refuges[site].off_road_meters > _OFF_ROAD_METERS for site in np.unique(trips.site)
-    ):
+    in_use = [live.refuges[site] for site in np.unique(trips.site)]
+    remote = sum(refuge.off_road_meters > _OFF_ROAD_METERS for refuge in in_use)
+    if remote:
         yield (
             f"The way from the road is not counted, and it is over {_OFF_ROAD_METERS} m at "
             f"{counted(remote, 'refuge')} in use."
         )
 
 
-def _explain(plan: pb.RefugeSitingPlan, status: Status, *, minimize: bool) -> str:
+def _explain(plan: pb.RefugeSitingPlan, status: ProofStatus, *, minimize: bool) -> str:
     new = sum(not refuge.existing for refuge in plan.refuges)
     sentences = [f"With {counted(new, 'new refuge')} and {len(plan.refuges) - new:,} existing,"]
     if minimize:
         walking = sum(refuge.people for refuge in plan.refuges)
         sentences.append(f"{walking:,.0f} people walk {plan.objective / (walking or 1):,.0f} m on average.")
     else:
-        more = (
-            f", {plan.objective - plan.gains[0].objective:,.0f} more than now"
-            if plan.gains and 0 < new < len(plan.refuges)
-            else ""
-        )
+        more = ""
+        if plan.gains and 0 < new < len(plan.refuges):
+            more = f", {plan.objective - plan.gains[0].objective:,.0f} more than now"
         sentences.append(
             f"{plan.objective:,.0f} of {plan.people:,.0f} people are expected to get through{more}."
         )
-    if status in (Status.OPTIMAL, Status.FEASIBLE):
+    if status in (ProofStatus.OPTIMAL, ProofStatus.FEASIBLE):
         sentences.append(proof(status, plan.gap))
+    elif status is ProofStatus.INFEASIBLE:
+        sentences.append("No choice takes everyone.")
     else:
-        sentences.append(
-            "No choice takes everyone."
-            if status is Status.INFEASIBLE
-            else "No choice that takes everyone was found."
-        )
+        sentences.append("No choice that takes everyone was found.")
     if unplaced := round(plan.unassigned_people - plan.cut_off_people):
         sentences.append(f"{unplaced:,} have no refuge that they may use and that has room.")
     if round(plan.cut_off_people):

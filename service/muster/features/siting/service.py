@@ -1,70 +1,90 @@
 """`SitingService`."""
 
 import asyncio
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing
 from typing import Any
 
-from muster.api.access import Role
-from muster.api.service import Call, Lane, Service, rpc
-from muster.live import checks
-from muster.live.log.writes import Write
-from muster.live.siting.acceptance import acceptance
-from muster.live.siting.situation import Situation
+from muster.features.siting.acceptance import acceptance, closed_by
+from muster.features.siting.situation import SitingSituation
+from muster.server.access import Role
+from muster.server.service import Lane, RpcCall, Service, rpc
+from muster.state import checks
 from muster_client.v1 import siting_pb2 as pb
 from muster_client.v1.common_pb2 import ResponseHeader
+
+_Job = Callable[..., list[Any]]
 
 
 class SitingService(Service):
     descriptor = pb.DESCRIPTOR.services_by_name["SitingService"]
 
-    @rpc(Role.READ, Lane.PLANNING)
-    def site_shelters(self, request: pb.SiteSheltersRequest, call: Call) -> AsyncGenerator[Any]:
-        return self._on_region(request, call)
+    @rpc(Role.READ, Lane.PLANNING, solver="sinks")
+    def site_shelters(self, request: pb.SiteSheltersRequest, call: RpcCall) -> AsyncGenerator[Any]:
+        return self._on_region(_shelter_plan, request, call)
 
-    @rpc(Role.READ, Lane.PLANNING)
-    def site_refuges(self, request: pb.SiteRefugesRequest, call: Call) -> AsyncGenerator[Any]:
-        return self._on_region(request, call)
+    @rpc(Role.READ, Lane.PLANNING, solver="refuges")
+    def site_refuges(self, request: pb.SiteRefugesRequest, call: RpcCall) -> AsyncGenerator[Any]:
+        return self._on_region(_refuge_plan, request, call)
 
-    @rpc(Role.READ, Lane.PLANNING)
-    def stream_sinks(self, request: pb.StreamSinksRequest, call: Call) -> AsyncGenerator[Any]:
-        return self._stream("self_contained", request, call.deadline)
+    @rpc(Role.READ, Lane.PLANNING, solver="sinks", holds_problem=True)
+    def stream_sinks(self, request: pb.StreamSinksRequest, call: RpcCall) -> AsyncGenerator[Any]:
+        return self._stream(_sinks_answer, request, call.deadline)
 
-    @rpc(Role.READ, Lane.PLANNING)
-    def stream_refuges(self, request: pb.StreamRefugesRequest, call: Call) -> AsyncGenerator[Any]:
-        return self._stream("self_contained", request, call.deadline)
+    @rpc(Role.READ, Lane.PLANNING, solver="refuges", holds_problem=True)
+    def stream_refuges(self, request: pb.StreamRefugesRequest, call: RpcCall) -> AsyncGenerator[Any]:
+        return self._stream(_refuges_answer, request, call.deadline)
 
     @rpc(Role.DISPATCH, Lane.WRITE)
     async def accept_shelters(
-        self, request: pb.AcceptSheltersRequest, call: Call
+        self, request: pb.AcceptSheltersRequest, call: RpcCall
     ) -> pb.AcceptSheltersResponse:
         checks.check_writer(request.request_id, request.author)
-        events, closed = await asyncio.to_thread(acceptance, call.current, request)
-        write = Write.of(events, request.request_id, request.author, call.principal)
-        entry = await asyncio.wrap_future(self.runtime.store.submit(write))
+        entry = await asyncio.wrap_future(self.runtime.store.submit(acceptance(request, call.principal)))
         return pb.AcceptSheltersResponse(
             header=ResponseHeader(revision=entry.revision),
             request_id=entry.request_id,
-            closed_shelter_ids=closed,
+            closed_shelter_ids=closed_by(entry),
         )
 
     async def _on_region(
-        self, request: pb.SiteSheltersRequest | pb.SiteRefugesRequest, call: Call
+        self, job: _Job, request: pb.SiteSheltersRequest | pb.SiteRefugesRequest, call: RpcCall
     ) -> AsyncGenerator[Any]:
-        situation = await asyncio.to_thread(Situation.of, await call.supposing(request.what_if))
-        async with aclosing(self._stream("on_region", situation, request, call.deadline)) as responses:
+        situation = await asyncio.to_thread(SitingSituation.of, await call.supposing(request.what_if))
+        async with aclosing(self._stream(job, situation, request, call.deadline)) as responses:
             async for response in responses:
                 response.header.CopyFrom(call.header)
                 yield response
 
-    async def _stream(self, job: str, *arguments: Any) -> AsyncGenerator[Any]:
-        async with aclosing(self.runtime.workers.stream(_work, job, *arguments)) as batches:
+    async def _stream(self, job: _Job, *arguments: Any) -> AsyncGenerator[Any]:
+        async with aclosing(self.runtime.workers.stream(job, *arguments)) as batches:
             async for batch in batches:
                 for response in batch:
                     yield response
 
 
-def _work(job: str, *arguments: Any, report: Any) -> Any:
-    from muster.api.siting import jobs  # so that only workers load the solvers
+# These run in a worker. They import `jobs` when called, so that the server never loads the solvers.
 
-    return getattr(jobs, job)(*arguments, report=report)
+
+def _shelter_plan(*arguments: Any, report: Any) -> list[Any]:
+    from muster.features.siting import jobs
+
+    return jobs.shelter_plan(*arguments, report=report)
+
+
+def _refuge_plan(*arguments: Any, report: Any) -> list[Any]:
+    from muster.features.siting import jobs
+
+    return jobs.refuge_plan(*arguments, report=report)
+
+
+def _sinks_answer(*arguments: Any, report: Any) -> list[Any]:
+    from muster.features.siting import jobs
+
+    return jobs.sinks_answer(*arguments, report=report)
+
+
+def _refuges_answer(*arguments: Any, report: Any) -> list[Any]:
+    from muster.features.siting import jobs
+
+    return jobs.refuges_answer(*arguments, report=report)

@@ -1,4 +1,4 @@
-"""An area to be evacuated by car, framed as a simultaneous sink location problem."""
+"""An area to be evacuated by car, stated as a simultaneous sink location problem."""
 
 from dataclasses import replace
 from statistics import median
@@ -6,15 +6,18 @@ from statistics import median
 import numpy as np
 from numpy.typing import ArrayLike
 
-from muster.arrays import Floats, Indices, Longs
-from muster.errors import InputError
-from muster.live.siting import traffic
-from muster.live.siting.messages import bounded, counted
-from muster.live.siting.situation import Site, Situation, inside, located
-from muster.live.siting.streets import NOWHERE, Streets
+from muster.base.arrays import Floats, Indices, Longs
+from muster.base.errors import InputError
+from muster.base.numbers import bounded
+from muster.engines.siting import traffic
+from muster.engines.siting.sinks.cover import CoverShortfall
+from muster.engines.siting.sinks.problem import CoverType, SinkProblem
+from muster.engines.siting.sinks.trips import mean_distances
+from muster.features.siting.messages import counted
+from muster.features.siting.situation import ShelterSite, SitingSituation, inside, located
+from muster.network.roads import DRIVE
 from muster.network.snapping import Places
-from muster.siting.sinks.cover import Shortfall
-from muster.siting.sinks.problem import CoverType, SinkProblem
+from muster.network.streets import NOWHERE, Streets
 from muster_client.v1.siting_pb2 import SiteSheltersRequest
 
 WINDOW_SECONDS = 3_600.0
@@ -28,20 +31,27 @@ _SHELTER_SECONDS = 6 * 3_600.0
 _REENTRY_SECONDS = 1_800.0
 
 
-class Evacuation:
+class LiveShelterProblem:
     """The problem's first links are the lanes. Its sinks are `usable` sites, and then all exits as one."""
 
-    def __init__(self, situation: Situation, request: SiteSheltersRequest) -> None:
+    def __init__(self, situation: SitingSituation, request: SiteSheltersRequest) -> None:
         self.window_seconds = (
             bounded(request.window_seconds, _MAX_WINDOW_SECONDS, "window_seconds") or WINDOW_SECONDS
         )
-        per_vehicle = bounded(request.people_per_vehicle, 100, "people_per_vehicle") or PEOPLE_PER_VEHICLE
-        share = bounded(request.exit_share, 1, "exit_share") if request.HasField("exit_share") else EXIT_SHARE
-        self.area, self.notes = situation.area(request.area, "area"), list[str]()
-        region, network = situation.region, situation.network()
-        flow = traffic.vehicles_per_hour(region.roads, request.vehicles_per_hour_by_class)
+        people_per_vehicle = (
+            bounded(request.people_per_vehicle, 100, "people_per_vehicle") or PEOPLE_PER_VEHICLE
+        )
+        exit_share = (
+            bounded(request.exit_share, 1, "exit_share") if request.HasField("exit_share") else EXIT_SHARE
+        )
+        self.area = situation.area(request.area, "area")
+        self.notes = list[str]()
+        region = situation.region
+        network = situation.network()
+        vehicles_per_hour = traffic.vehicles_per_hour(region.roads, request.vehicles_per_hour_by_class)
         living = inside(self.area, region.population.points)
-        homes, people = region.population.points[living], region.population.people[living]
+        homes = region.population.points[living]
+        people = region.population.people[living]
         if people.sum() < 0.5:
             reason = (
                 "nobody lives there." if region.population.people.any() else "the region has no population."
@@ -49,55 +59,75 @@ class Evacuation:
             raise InputError(reason, "area")
 
         points = np.array([site.point for site in situation.sites]).reshape(-1, 2)
-        doors = network.snap_destinations(points)
-        gates = network.snap_destinations(located(network, list(request.exits), "exits", walking=False))
-        self.streets = Streets(region.roads, [r for r in situation.restrictions if r.closes], [doors, gates])
+        site_places = network.snap_destinations(points)
+        named_exits = network.snap_nearest(
+            located(network, list(request.exits), "exits", walking=False), DRIVE
+        )
+        closures = [restriction for restriction in situation.restrictions if restriction.closes]
+        self.streets = Streets(region.roads, closures, [site_places, named_exits])
         self.lanes = traffic.lanes(self.streets)
-        door = self.streets.nodes(doors)
+        site_node = self.streets.nodes(site_places)
+        site_in_area = inside(self.area, points)
         self.exclusions = [
-            _exclusion(*facts)
-            for facts in zip(situation.sites, inside(self.area, points), doors.link, door, strict=True)
+            _exclusion(site, in_area=site_in_area[place], link=site_places.link[place], node=site_node[place])
+            for place, site in enumerate(situation.sites)
         ]
         self.usable = np.flatnonzero([not reason for reason in self.exclusions])
         self.costs = _costs(situation.sites)
-        self.exits = self._exits(situation, gates)
-        if share and not len(self.exits):
+        self.exits = self._exits(situation, named_exits)
+        self.exits_assumed = not request.exits and region.roads.cut_nodes is None
+        if exit_share and not len(self.exits):
             self.notes.append(
-                "No exit from the region can be used, so everyone needs a shelter. Name some exits."
+                "No exit from the region can be used, so everyone needs a shelter. A main road is an exit only "
+                "where the map cuts it off. If there are ways out, name them."
             )
         supply = self._supply(network.snap_origins(homes), homes, people)
         self.people = int(supply.sum() + self.stranded_people.sum())
-        self.exit_places = min(round(share * self.people), int(supply.sum())) if len(self.exits) else 0
+        self.exit_quota = min(round(exit_share * self.people), int(supply.sum())) if len(self.exits) else 0
 
-        slowed = traffic.slowdowns(region.roads, situation.restrictions)
-        lanes, parent = self.lanes, self.streets.parent[self.lanes.stretch]
+        slowdown = traffic.slowdowns(region.roads, situation.restrictions)
+        lanes = self.lanes
+        parent = self.streets.parent[self.lanes.stretch]
         on_road = lanes.stretch >= 0
         self.seconds: Floats = (
-            (network.link_seconds[:, 1] * slowed)[parent] * self.streets.share[lanes.stretch] * on_road
+            (network.link_seconds[:, 1] * slowdown)[parent] * self.streets.share[lanes.stretch] * on_road
         )
-        carried = np.floor((flow / slowed)[parent] * per_vehicle * self.window_seconds / 3_600 + 1e-9)
+        lane_capacity = np.floor(
+            (vehicles_per_hour / slowdown)[parent] * people_per_vehicle * self.window_seconds / 3_600 + 1e-9
+        )
         within = inside(self.area, self.streets.node_points)[lanes.junction]
-        nothing = np.empty(0, np.int64)
         self.problem = SinkProblem(
-            CoverType.SIMULTANEOUS,
-            supply,
-            lanes.tail,
-            lanes.head,
-            np.zeros(len(lanes.tail), np.bool_),
-            np.where(on_road, carried, self.people).astype(np.int64),
-            self.seconds + _REENTRY_SECONDS * (within[lanes.head] & ~within[lanes.tail]),
-            nothing.astype(np.int32),
-            nothing,
-            np.empty(0),
+            cover_type=CoverType.SIMULTANEOUS,
+            supply=supply,
+            tail=lanes.tail,
+            head=lanes.head,
+            two_way=np.zeros(len(lanes.tail), np.bool_),
+            link_capacity=np.where(on_road, lane_capacity, self.people).astype(np.int64),
+            length=self.seconds + _REENTRY_SECONDS * (within[lanes.head] & ~within[lanes.tail]),
+            sink_node=np.empty(0, np.int32),
+            sink_capacity=np.empty(0, np.int64),
+            sink_cost=np.empty(0),
         )
-        entrances = [self._standing_for(door[site]) for site in self.usable]
+        lane_meters = self.streets.roads.length_meters[lanes.stretch] * on_road
+        to_nodes = mean_distances(replace(self.problem, length=lane_meters))
+        to_junctions = np.full(len(to_nodes), np.inf)
+        np.minimum.at(to_junctions, lanes.junction, to_nodes)
+        # By site, from the area's homes on average. Infinite if none of them can drive there.
+        self.drive_meters: Floats = np.where(site_node == NOWHERE, np.inf, to_junctions[site_node])
+        # The search breaks ties by order, so its first cover is already a near one.
+        self.usable = self.usable[np.argsort(self.drive_meters[self.usable], kind="stable")]
+        entrances = [self._nodes_at(site_node[site]) for site in self.usable]
         places = [situation.sites[site].free_places for site in self.usable]
-        self._add_sinks(entrances, places, self.costs[self.usable], _SHELTER_SECONDS)
-        self._add_sinks([self._standing_for(self.exits)], [self.exit_places], [0.0], 0.0)
+        self._add_sinks(
+            entrances=entrances, places=places, costs=self.costs[self.usable], seconds=_SHELTER_SECONDS
+        )
+        self._add_sinks(
+            entrances=[self._nodes_at(self.exits)], places=[self.exit_quota], costs=[0.0], seconds=0.0
+        )
 
-    def allow_for(self, shortfall: Shortfall) -> None:
+    def allow_for(self, shortfall: CoverShortfall) -> None:
         """Add a last sink for staying behind, just large enough for those who must."""
-        self._add_sinks([shortfall.sources], [shortfall.left_over], [0.0], 0.0)
+        self._add_sinks(entrances=[shortfall.sources], places=[shortfall.left_over], costs=[0.0], seconds=0.0)
 
     def _add_sinks(self, entrances: list[Longs], places: list[int], costs: ArrayLike, seconds: float) -> None:
         """Each is a new node, with a link of no limit from each of its entrances."""
@@ -117,13 +147,15 @@ class Evacuation:
             sink_cost=np.append(problem.sink_cost, costs),
         )
 
-    def _standing_for(self, junctions: Indices) -> Longs:
+    def _nodes_at(self, junctions: Indices) -> Longs:
         return np.flatnonzero(np.isin(self.lanes.junction, junctions))
 
-    def _exits(self, situation: Situation, gates: Places) -> Indices:
-        named = len(gates.link) > 0
+    def _exits(self, situation: SitingSituation, named_exits: Places) -> Indices:
+        named = len(named_exits.link) > 0
         nodes = (
-            np.unique(self.streets.nodes(gates)) if named else traffic.main_road_ends(situation.region.roads)
+            np.unique(self.streets.nodes(named_exits))
+            if named
+            else traffic.main_road_exits(situation.region.roads)
         )
         safe = nodes != NOWHERE
         for area in (self.area, *situation.hazards):
@@ -138,31 +170,36 @@ class Evacuation:
         node = self.streets.nodes(starts)
         order = np.argsort(node, kind="stable")
         whole = np.diff(np.round(np.cumsum(people[order])), prepend=0).astype(np.int64)
-        node, stranded = node[order], (node[order] == NOWHERE) & (whole > 0)
-        self.stranded_points, self.stranded_people = homes[order][stranded], whole[stranded]
+        node = node[order]
+        stranded = (node == NOWHERE) & (whole > 0)
+        self.stranded_points = homes[order][stranded]
+        self.stranded_people = whole[stranded]
         supply = np.bincount(node[node != NOWHERE], whole[node != NOWHERE], len(self.lanes.junction))
         return supply.astype(np.int64)
 
 
-def _exclusion(site: Site, in_area: bool, link: int, node: int) -> str:
-    reasons = (
-        (site.unusable, True),
-        ("inside the area", in_area),
-        ("no free places", not site.free_places),
-        ("far from any road", link < 0),
-        ("on a closed road", node == NOWHERE),
-    )
-    return next((reason for reason, applies in reasons if reason and applies), "")
+def _exclusion(site: ShelterSite, *, in_area: bool, link: int, node: int) -> str:
+    """Why a site cannot be used, or "" if it can."""
+    if site.unusable:
+        return site.unusable
+    if in_area:
+        return "inside the area"
+    if not site.free_places:
+        return "no free places"
+    if link < 0:
+        return "far from any road"
+    if node == NOWHERE:
+        return "on a closed road"
+    return ""
 
 
-def _costs(sites: tuple[Site, ...]) -> Floats:
+def _costs(sites: tuple[ShelterSite, ...]) -> Floats:
     """A shelter that is in use is already paid for. An unknown cost grows a little slower than size."""
     size = np.array([site.capacity for site in sites], np.float64) ** _ECONOMY_OF_SCALE
     known = [site.cost / scale for site, scale in zip(sites, size, strict=True) if site.cost and scale]
     assumed = size * median(known) if known else np.round(size)
-    return np.array(
-        [
-            0.0 if site.is_open and site.occupants else guess if site.cost is None else site.cost
-            for site, guess in zip(sites, assumed, strict=True)
-        ]
-    )
+    costs = np.zeros(len(sites))
+    for place, site in enumerate(sites):
+        if not (site.is_open and site.occupants):
+            costs[place] = assumed[place] if site.cost is None else site.cost
+    return costs

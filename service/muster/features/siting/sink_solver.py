@@ -1,26 +1,28 @@
 """The self-contained sink location problem, from request to response."""
 
-import time
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from muster.api.siting.reading import NodeIds, capacities, check_sizes, column, method_of
-from muster.arrays import Floats, Longs
-from muster.errors import InputError
-from muster.live.siting.messages import PROBLEM_SECONDS, STATUSES, amount, counted, proof, time_limit
-from muster.siting.budget import Progress, Status, gap
-from muster.siting.sinks import solve as engine
-from muster.siting.sinks.cover import EVERY_SOURCE, Cover
-from muster.siting.sinks.problem import MAX_UNITS, CoverType, SinkProblem
+from muster.base.arrays import Floats, Longs
+from muster.base.errors import InputError
+from muster.base.numbers import amount
+from muster.base.time_limit import TimeLimit
+from muster.engines.siting.search_status import ProofStatus, SearchProgress, gap
+from muster.engines.siting.sinks import solve as engine
+from muster.engines.siting.sinks.cover import EVERY_SOURCE, Cover
+from muster.engines.siting.sinks.problem import MAX_UNITS, CoverType, SinkProblem
+from muster.features.siting.deadline import fit_to_deadline
+from muster.features.siting.messages import PROBLEM_SECONDS, STATUSES, SendProgress, counted, proof
+from muster.features.siting.node_ids import NodeIds, capacities, check_sizes, column, method_of
 from muster_client.v1 import sinks_pb2 as pb
+from muster_client.v1.siting_pb2 import SitingProgress
 
 _DECIMALS = 6
 
-_METHODS: dict[int, engine.Method] = {
-    pb.SINK_METHOD_UNSPECIFIED: engine.Method.ANYTIME,
-    **{pb.SinkMethod.Value(f"SINK_METHOD_{method.name}"): method for method in engine.Method},
+_METHODS: dict[int, engine.SinkMethod] = {
+    pb.SINK_METHOD_UNSPECIFIED: engine.SinkMethod.ANYTIME,
+    **{pb.SinkMethod.Value(f"SINK_METHOD_{method.name}"): method for method in engine.SinkMethod},
 }
 # By single_sink, simultaneous and additive.
 _COVER_TYPES = {
@@ -32,7 +34,7 @@ _COVER_TYPES = {
 }
 
 
-class _Read(NamedTuple):
+class _ParsedSinkRequest(NamedTuple):
     problem: SinkProblem
     nodes: NodeIds
     link_order: Longs  # each link's place in the request
@@ -43,58 +45,65 @@ class _Read(NamedTuple):
 
 
 def solve(
-    request: pb.SolveSinksRequest, report: Callable[[float, float, list[str]], None] | None = None
+    request: pb.SolveSinksRequest, deadline: float | None, on_progress: SendProgress
 ) -> pb.SolveSinksResponse:
-    """`report` is told the cost, bound and sinks of each better cover."""
-    method, seconds = (
-        method_of(request.method, _METHODS),
-        time_limit(request.time_limit_seconds, PROBLEM_SECONDS),
-    )
-    read = _read(request)
+    """Answer a request.
 
-    def tell(progress: Progress) -> None:
-        if report:
-            report(progress.objective, progress.bound, read.sink_ids(progress.sites))
+    Args:
+        request: The problem, and how to solve it.
+        deadline: When the caller stops waiting, in seconds since the epoch.
+        on_progress: Is given each better cover or bound.
+    """
+    fit_to_deadline(request, PROBLEM_SECONDS, deadline)
+    method = method_of(request.method, _METHODS)
+    parsed = _parse(request)
+
+    def send_progress(progress: SearchProgress) -> None:
+        site_ids = parsed.sink_ids(progress.sites)
+        on_progress(SitingProgress(objective=progress.objective, bound=progress.bound, site_ids=site_ids))
 
     engine.warm_up()
-    started = time.monotonic()
+    time_limit = TimeLimit(request.time_limit_seconds)
     cover = engine.solve(
-        read.problem,
-        time_limit=seconds,
+        parsed.problem,
+        time_limit=time_limit,
         method=method,
         seed=request.seed,
         node_doubling=request.node_doubling,
-        report=tell,
+        on_progress=send_progress,
     )
-    response = _write(read, cover, with_flows=not request.omit_flows)
-    response.solve_seconds = time.monotonic() - started
+    response = _response(parsed, cover, with_flows=not request.omit_flows)
+    response.solve_seconds = time_limit.elapsed_seconds
     return response
 
 
-def _read(request: pb.SolveSinksRequest) -> _Read:
+def _parse(request: pb.SolveSinksRequest) -> _ParsedSinkRequest:
     cover_type = _COVER_TYPES.get((request.single_sink, request.simultaneous, request.additive))
     if cover_type is None:
         raise InputError("a simultaneous cover must be additive, and cannot be single_sink.", "simultaneous")
     check_sizes(request.nodes, request.links)
-    listed, links = request.nodes, request.links
+    listed = request.nodes
+    links = request.links
     nodes = NodeIds([node.id for node in listed])
     supply = column([node.supply for node in listed], "nodes[{}].supply")[nodes.order]
     sinks = np.flatnonzero(np.array([node.HasField("sink") for node in listed])[nodes.order])
     cost = column([node.sink.cost for node in listed], "nodes[{}].sink.cost")[nodes.order][sinks]
     limits = [node.sink.capacity if node.sink.HasField("capacity") else np.inf for node in listed]
-    room = np.minimum(capacities(limits, "nodes[{}].sink.capacity")[nodes.order][sinks], supply.sum())
+    sink_capacity = np.minimum(
+        capacities(limits, "nodes[{}].sink.capacity")[nodes.order][sinks], supply.sum()
+    )
     tail = nodes.numbers([link.from_node for link in links], "links[{}].from_node")
     head = nodes.numbers([link.to_node for link in links], "links[{}].to_node")
-    width = np.minimum(capacities([link.capacity for link in links], "links[{}].capacity"), supply.sum())
+    link_capacity = np.minimum(
+        capacities([link.capacity for link in links], "links[{}].capacity"), supply.sum()
+    )
     length = column([link.length_meters for link in links], "links[{}].length_meters")
     two_way = np.array([link.two_way for link in links], np.bool_)
     if supply.sum() > MAX_UNITS:
         raise InputError(f"the supplies add up to more than {MAX_UNITS:,}.", "nodes")
 
-    scale, order = (
-        _scale(np.concatenate((supply, room, width)), supply.sum()),
-        np.lexsort((length, width, two_way, head, tail)),
-    )
+    scale = _scale(np.concatenate((supply, sink_capacity, link_capacity)), supply.sum())
+    order = np.lexsort((length, link_capacity, two_way, head, tail))
     whole_supply = np.round(supply * scale).astype(np.int64)
 
     def units(values: Floats) -> Longs:
@@ -102,18 +111,18 @@ def _read(request: pb.SolveSinksRequest) -> _Read:
         return np.where(values >= supply.sum(), whole_supply.sum(), np.round(values * scale)).astype(np.int64)
 
     problem = SinkProblem(
-        cover_type,
-        whole_supply,
-        tail[order],
-        head[order],
-        two_way[order],
-        units(width[order]),
-        length[order],
-        sinks.astype(np.int32),
-        units(room),
-        cost,
+        cover_type=cover_type,
+        supply=whole_supply,
+        tail=tail[order],
+        head=head[order],
+        two_way=two_way[order],
+        link_capacity=units(link_capacity[order]),
+        length=length[order],
+        sink_node=sinks.astype(np.int32),
+        sink_capacity=units(sink_capacity),
+        sink_cost=cost,
     )
-    return _Read(problem, nodes, order, scale)
+    return _ParsedSinkRequest(problem, nodes, order, scale)
 
 
 def _scale(values: Floats, total: float) -> int:
@@ -126,43 +135,43 @@ def _scale(values: Floats, total: float) -> int:
     return scale
 
 
-def _write(read: _Read, cover: Cover, *, with_flows: bool) -> pb.SolveSinksResponse:
+def _response(parsed: _ParsedSinkRequest, cover: Cover, *, with_flows: bool) -> pb.SolveSinksResponse:
     response = pb.SolveSinksResponse(
-        sink_ids=read.sink_ids(cover.sinks),
+        sink_ids=parsed.sink_ids(cover.sinks),
         total_cost=cover.cost,
         status=STATUSES[cover.status],
         lower_bound=cover.lower_bound,
         gap=gap(cover.cost, cover.lower_bound),
-        explanation=_explain(read, cover),
+        explanation=_explain(parsed, cover),
     )
     for flow in cover.flows:
-        source_id = "" if flow.source == EVERY_SOURCE else read.nodes.ids[flow.source]
-        for sink_id, delivered in zip(read.sink_ids(flow.sinks), flow.delivered.tolist(), strict=True):
-            response.assignments.add(source_id=source_id, sink_id=sink_id, amount=delivered / read.scale)
+        source_id = "" if flow.source == EVERY_SOURCE else parsed.nodes.ids[flow.source]
+        for sink_id, delivered in zip(parsed.sink_ids(flow.sinks), flow.delivered.tolist(), strict=True):
+            response.assignments.add(source_id=source_id, sink_id=sink_id, amount=delivered / parsed.scale)
         if with_flows:
-            places = read.link_order[flow.links]
-            amounts = flow.amounts[np.argsort(places)] / read.scale
+            places = parsed.link_order[flow.links]
+            amounts = flow.amounts[np.argsort(places)] / parsed.scale
             response.flows.add(
                 source_id=source_id, link_indexes=np.sort(places).tolist(), amounts=amounts.tolist()
             )
     if shortfall := cover.shortfall:
-        response.shortfall.left_over = shortfall.left_over / read.scale
-        response.shortfall.source_ids.extend(read.nodes.names(shortfall.sources))
-        response.shortfall.link_indexes.extend(np.sort(read.link_order[shortfall.links]).tolist())
-        response.shortfall.sink_ids.extend(read.sink_ids(shortfall.sinks))
+        response.shortfall.left_over = shortfall.left_over / parsed.scale
+        response.shortfall.source_ids.extend(parsed.nodes.names(shortfall.sources))
+        response.shortfall.link_indexes.extend(np.sort(parsed.link_order[shortfall.links]).tolist())
+        response.shortfall.sink_ids.extend(parsed.sink_ids(shortfall.sinks))
     return response
 
 
-def _explain(read: _Read, cover: Cover) -> str:
-    total = amount(read.problem.total_supply / read.scale)
+def _explain(parsed: _ParsedSinkRequest, cover: Cover) -> str:
+    total = amount(parsed.problem.total_supply / parsed.scale)
     if shortfall := cover.shortfall:
         return (
             "No cover exists: even with every sink open, at least "
-            f"{amount(shortfall.left_over / read.scale)} of {total} is left over. A cut of "
+            f"{amount(shortfall.left_over / parsed.scale)} of {total} is left over. A cut of "
             f"{counted(len(shortfall.links), 'link')} and {counted(len(shortfall.sinks), 'sink')} holds back "
             f"{counted(len(shortfall.sources), 'source')}."
         )
-    if cover.status is Status.UNKNOWN:
+    if cover.status is ProofStatus.UNKNOWN:
         return "No cover was found, and none was ruled out. Allow more time, or use the default method."
     return (
         f"The supply of {total} is covered by {counted(len(cover.sinks), 'sink')}, at a cost of "

@@ -6,20 +6,24 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from muster.arrays import Flags, Floats
-from muster.errors import InputError
-from muster.live.areas import miss_warning, read_area
-from muster.live.snapshot import Snapshot
+from muster.base.arrays import Flags, Floats
+from muster.base.errors import InputError
+from muster.network.forecast import Forecast
 from muster.network.network import RoadNetwork
 from muster.network.restrictions import Restriction
 from muster.region.model import Region
+from muster.state.areas import miss_warning, read_area
+from muster.state.shelter_state import unfit_hazard
+from muster.state.snapshot import Snapshot
 from muster_client.v1.common_pb2 import Area, LatLng
 from muster_client.v1.events_pb2 import SHELTER_STATUS_LOST, SHELTER_STATUS_OPEN
+from muster_client.v1.picture_pb2 import Shelter
 
 MAX_POINTS = 1_000
+IN_FORECAST_PATH = "in the path of a forecast hazard"
 
 
-class Site(NamedTuple):
+class ShelterSite(NamedTuple):
     """A shelter, or a candidate site that is not yet one."""
 
     id: str
@@ -29,7 +33,7 @@ class Site(NamedTuple):
     capacity_assumed: bool
     occupants: int
     cost: float | None
-    is_open: bool
+    is_open: bool  # to all
     unusable: str  # why, or ""
 
     @property
@@ -38,53 +42,88 @@ class Site(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Situation:
+class SitingSituation:
     region: Region
     restrictions: tuple[Restriction, ...]
     hazards: tuple[shapely.Geometry, ...]  # those that endanger shelters, in (longitude, latitude)
-    sites: tuple[Site, ...]  # by id
+    sites: tuple[ShelterSite, ...]  # by id
+    untimed_hazards: tuple[shapely.Geometry, ...]  # those of `hazards` that have no arrival times
+    forecast: Forecast | None
 
     @classmethod
-    def of(cls, snapshot: Snapshot) -> "Situation":
+    def of(cls, snapshot: Snapshot) -> "SitingSituation":
         roads = snapshot.roads
-        hazards = (hazard for _, hazard in sorted(roads.hazards.items()))
-        areas = tuple(hazard.area for hazard in hazards if not hazard.report.effects.spares_shelters)
-        return cls(snapshot.world.region, tuple(roads.restrictions), areas, sites_of(snapshot))
+        hazards = [
+            each for _, each in sorted(roads.hazards.items()) if not each.report.effects.spares_shelters
+        ]
+        return cls(
+            region=snapshot.jurisdiction.region,
+            restrictions=tuple(roads.restrictions),
+            hazards=tuple(hazard.area for hazard in hazards),
+            sites=sites_of(snapshot),
+            untimed_hazards=tuple(hazard.area for hazard in hazards if not hazard.times),
+            forecast=roads.forecast,
+        )
 
     def network(self) -> RoadNetwork:
         roads = self.region.roads
-        stations = np.array([(s.latitude, s.longitude) for s in self.region.stations]).reshape(-1, 2)
+        stations = np.array(
+            [(station.latitude, station.longitude) for station in self.region.stations]
+        ).reshape(-1, 2)
         return RoadNetwork(roads, self.region.profile.link_seconds(roads), stations)
 
     def area(self, area: Area, field: str) -> shapely.Geometry:
+        """A request's area as a shape. One that misses the region is refused, naming `field`."""
         shape = read_area(area, field)
         if warning := miss_warning(shape, self.region.roads):
             raise InputError(warning, field)
         return shape
 
 
-def sites_of(snapshot: Snapshot) -> tuple[Site, ...]:
-    world, shelters, sites = snapshot.world, snapshot.shelters, []
-    for name in sorted({*shelters.by_id, *world.candidate_sites}):
+def sites_of(snapshot: Snapshot) -> tuple[ShelterSite, ...]:
+    """Every shelter and candidate site, in order of id."""
+    jurisdiction = snapshot.jurisdiction
+    shelters = snapshot.shelters
+    sites = []
+    for name in sorted({*shelters.by_id, *jurisdiction.candidate_sites}):
         if (shelter := shelters.get(name)) is None:
             continue
-        imported = world.shelters.get(name) or world.candidate_sites.get(name)
+        imported = jurisdiction.shelters.get(name) or jurisdiction.candidate_sites.get(name)
         point = (shelter.location.latitude, shelter.location.longitude)
-        unusable = "inside a hazard area" if snapshot.roads.endangers_shelter(*point) else ""
         sites.append(
-            Site(
-                name,
-                shelter.display_name,
-                point,
-                shelter.capacity,
-                shelter.capacity_assumed,
-                shelter.head_counts[-1].people if shelter.head_counts else 0,
-                imported.cost if imported else None,
-                name in shelters.by_id and shelter.status == SHELTER_STATUS_OPEN,
-                "lost" if shelter.status == SHELTER_STATUS_LOST else unusable,
+            ShelterSite(
+                id=name,
+                name=shelter.display_name,
+                point=point,
+                capacity=shelter.capacity,
+                capacity_assumed=shelter.capacity_assumed,
+                occupants=shelter.head_counts[-1].people if shelter.head_counts else 0,
+                cost=imported.cost if imported else None,
+                is_open=name in shelters.by_id
+                and shelter.status == SHELTER_STATUS_OPEN
+                and not shelter.reserved_for,
+                unusable=_why_unusable(snapshot, shelter),
             )
         )
     return tuple(sites)
+
+
+def _why_unusable(snapshot: Snapshot, shelter: Shelter) -> str:
+    if shelter.status == SHELTER_STATUS_LOST:
+        return "lost"
+    if shelter.reserved_for:
+        return f"reserved for {shelter.reserved_for}"
+    if kind := unfit_hazard(shelter, snapshot.roads):
+        return f"unfit for {kind}"
+    endangering = [
+        hazard
+        for hazard in snapshot.roads.hazards.values()
+        if not hazard.report.effects.spares_shelters
+        and hazard.reaches(shelter.location.latitude, shelter.location.longitude)
+    ]
+    if any(hazard.times is None for hazard in endangering):
+        return "inside a hazard area"
+    return IN_FORECAST_PATH if endangering else ""
 
 
 def inside(area: shapely.Geometry, points: Floats) -> Flags:
@@ -94,7 +133,14 @@ def inside(area: shapely.Geometry, points: Floats) -> Flags:
 
 
 def located(network: RoadNetwork, points: list[LatLng], field: str, *, walking: bool) -> Floats:
-    """A user's points, each checked to lie near a road."""
+    """A user's points as sorted rows of (latitude, longitude), each checked to lie near a road.
+
+    Args:
+        network: The region's roads.
+        points: The points of a request.
+        field: Their name in errors.
+        walking: Whether the road must be one for walkers, rather than for vehicles.
+    """
     if len(points) > MAX_POINTS:
         raise InputError(f"there are {len(points):,}, and the limit is {MAX_POINTS:,}.", field)
     for place, point in enumerate(points):
@@ -103,4 +149,5 @@ def located(network: RoadNetwork, points: list[LatLng], field: str, *, walking: 
 
 
 def lat_lng(point: Floats | tuple[float, float] | list[float]) -> LatLng:
+    """The message for a (latitude, longitude) pair."""
     return LatLng(latitude=point[0], longitude=point[1])

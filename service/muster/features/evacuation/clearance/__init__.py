@@ -1,0 +1,1 @@
+"""How long the evacuation takes on foot, and whom a hazard overtakes."""

@@ -1,0 +1,1 @@
+"""An evacuation plan as a PDF to hand out."""
