@@ -1,8 +1,8 @@
 import json
 
 from muster.region.store import save_region
-from tests.live.test_guarantees import REGION, TOWN, busy_day, shift_on
 from tests.serving import muster
+from tests.state.test_guarantees import REGION, TOWN, busy_day, shift_on
 
 
 def test_a_recorded_log_replays_and_one_for_other_units_fails(tmp_path):

@@ -3,26 +3,33 @@ import json
 import pytest
 from typer.testing import CliRunner
 
+from muster.base.errors import InputError
 from muster.cli.main import app
-from muster.errors import InputError
 from muster.region.store import save_region
-from tests.live.evacuation.towns import RIVER, river_region
+from tests.features.evacuation.towns import RIVER, river_region
 from tests.serving import eventually, muster, serving
 
 
 def run(*arguments, server=None):
+    """What the command printed, on one line: where a terminal would wrap it plays no part."""
     if server:  # in a process of its own, as the server logs to this one's output
-        return muster(*arguments, server=server).stdout
-    done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    assert done.exit_code == 0, done.output
-    return done.stdout
+        printed = muster(*arguments, server=server).stdout
+    else:
+        done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+        assert done.exit_code == 0, done.output
+        printed = done.stdout
+    return " ".join(printed.split())
+
+
+def precompute(folder, *options):
+    return run("precompute", "--region", folder, "--workers", 2, "--time-limit", 3600, *options)
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("region")
     save_region(river_region(), folder)
-    assert "holds 1 of 4" in run("precompute", "--region", folder, "--max-walk", 2500, "--no-losses")
+    assert "holds 1 of 4" in precompute(folder, "--max-walk", 2500, "--no-losses")
     return folder
 
 
@@ -33,10 +40,10 @@ def server(folder):
 
 
 def test_precompute_goes_on_where_it_stopped_with_the_same_settings(folder):
-    text = run("precompute", "--region", folder)
+    text = precompute(folder)
     assert "[3/3] Without G" in text
     assert "Every shelter" not in text
-    report = json.loads(run("precompute", "--region", folder, "--json"))
+    report = json.loads(precompute(folder, "--json"))
     assert (report["settings"]["max_walk_meters"], len(report["families"])) == (2500, 4)
 
 
@@ -52,11 +59,23 @@ def test_where_names_the_shelter_and_the_streets(server):
     assert "DE Street → EF Street" in text
 
 
+def test_shelters_are_reserved_and_ruled_out_by_command(folder):
+    with serving(folder) as server:
+        run("shelter", "G", "--reserved-for", "the elderly", server=server)
+        run("shelter", "A", "--unfit-for", "Flooding, tsunami", server=server)
+        at = ",".join(map(str, RIVER.at("L")))
+        run("hazard", "declare", "--at", at, "--radius", 20, "--kind", "flood", server=server)
+        text = run("evacuation", server=server)
+    assert text.startswith("20 places are missing: at Hall F")
+    assert "Reserved for the elderly" in text
+    assert "Unfit for flood" in text
+
+
 def test_the_map_and_the_front_are_drawn(server, tmp_path):
     run("evacuation", "export", tmp_path / "map.svg", server=server)
     run("evacuation", "query", "--chart", tmp_path / "front.svg", server=server)
-    assert "120 people, worst load 1.00" in (tmp_path / "map.svg").read_text()
-    assert "Exact front" in (tmp_path / "front.svg").read_text()
+    assert "120 people, worst load 1.00" in (tmp_path / "map.svg").read_text(encoding="utf-8")
+    assert "Exact front" in (tmp_path / "front.svg").read_text(encoding="utf-8")
 
 
 def test_a_queried_plan_can_be_announced_and_withdrawn(server):

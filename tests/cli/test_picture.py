@@ -3,11 +3,11 @@ import json
 import pytest
 from typer.testing import CliRunner
 
+from muster.base.errors import InputError
 from muster.cli.main import app
-from muster.errors import InputError
 from muster_client import CallError
-from tests.live.events.test_hazards import around, cap
 from tests.serving import muster, serving
+from tests.state.events.test_alerts import around, cap, info
 
 
 @pytest.fixture
@@ -30,7 +30,7 @@ def day(shift):
 
 
 def test_a_shift_from_the_command_line(day):
-    assert "E1 engine Station A 30 to 60 s 90 to 140 s 0.60 by 120 s" in day.run(
+    assert "E1 engine Station A 30 to 60 s 90 to 140 s 110 s 0.60 by 120 s" in day.run(
         "dispatch --at @B --need engine --deadline 120"
     )
     day.run("incident report --at @B --type rescue --id F1")
@@ -48,6 +48,7 @@ def test_a_shift_from_the_command_line(day):
         "stock A foam=9",
         "incident commit F1 --stock A:foam=5",
         "unit E1 --at @AB --heading 90",
+        "unit E1 --at @AB --heading 90",  # one fix alone does not move a parked engine
         "unit L2 --status out-of-service",
         "shelter tent --at @A --capacity 5",
         "hazard declare --at @D --radius 50 --id smoke",
@@ -73,13 +74,28 @@ def test_a_what_if_is_marked_and_the_same_file_can_be_recorded(day, tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "iso-8859-1"])
 def test_an_alert_is_read_in_its_own_encoding(day, tmp_path, encoding):
     xml = (
-        cap("1", info=around(day, "A"))
+        cap("1", info(around("A", day.town)))
         .replace("Gas leak", "Fuga de gás")
         .replace("UTF-8", encoding.removesuffix("-sig"))
     )
     (tmp_path / "alert.xml").write_text(xml, encoding)
     day.run("hazard alert", tmp_path / "alert.xml")
     assert day.state().hazards[0].description == "Fuga de gás"
+
+
+def test_an_alert_says_whether_it_declared_updated_or_lifted(day, tmp_path):
+    def send(xml, *flags):
+        (tmp_path / "alert.xml").write_text(xml)
+        return day.run("hazard alert", tmp_path / "alert.xml", *flags)
+
+    area = around("A", day.town)
+    first = send(cap("1", info(area)), "--close-roads")
+    assert "Declared desk@example.org,1 (Gas leak), from now until it is lifted" in first
+    assert "roads are closed and shelters are not used" in first
+    second = send(cap("2", info(area, effective="2090-06-15T12:00:00Z"), kind="Update", references="1"))
+    assert "Updated desk@example.org,2 (Gas leak), from 2090-06-1" in second
+    assert "Upcoming hazards" in day.run("status")
+    assert "Lifted desk@example.org,2" in send(cap("3", kind="Cancel", references="2"))
 
 
 def test_a_name_that_the_locale_cannot_show_is_escaped(day):
@@ -117,7 +133,7 @@ def test_baltimore_from_import_to_dispatch(real_data, tmp_path):
         swapped = muster(*asked, "-76.5800,39.2850", server=server, check=False)
     assert len({pick["station_id"] for pick in answer["picks"]}) == 3
     for pick in answer["picks"]:
-        kph = 3.6 * pick["route"]["length_meters"] / pick["travel"]["max_seconds"]
+        kph = 3.6 * pick["route"]["length_meters"] / pick["typical_travel_seconds"]
         assert (500 < pick["route"]["length_meters"] < 4000, 15 < kph < 50) == (True, True)
-        assert pick["route"]["street_names"][-1] == "South Luzerne Avenue"
+        assert pick["route"]["street_names"][-1] in ("South Luzerne Avenue", "Fleet Street")  # its corner
     assert (swapped.returncode, "swapped" in swapped.stderr) == (1, True)

@@ -16,7 +16,9 @@ OFF_THE_NETWORK = [
     "--disable-quic",
     "--disable-sync",
     "--no-first-run",
+    "--no-proxy-server",
 ]
+SCREEN = {"viewport": {"width": 1440, "height": 900}, "locale": "en-US", "timezone_id": "UTC"}
 
 
 # Playwright keeps an event loop running on this thread, so it must be gone before other tests start theirs.
@@ -57,7 +59,7 @@ def open_console(browser):
     with ExitStack() as stack:
 
         def open_one(server, view=""):
-            context = stack.enter_context(browser.new_context(viewport={"width": 1440, "height": 900}))
+            context = stack.enter_context(browser.new_context(**SCREEN))
             opened.append(Console(context.new_page(), server, view))
             return opened[-1]
 

@@ -26,7 +26,9 @@ def place(site):
 
 class Console:
     def __init__(self, page, server, view):
-        self.page, self.faults, home = page, [], f"http://{server.http}/"
+        self.page = page
+        self.faults = []
+        home = f"http://{server.http}/"
         page.set_default_timeout(PATIENCE_MS)
         page.on("pageerror", lambda error: self.faults.append(error.stack))
         page.on("dialog", lambda dialog: (self.faults.append(dialog.message), dialog.dismiss()))

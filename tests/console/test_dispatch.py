@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect
 
-from muster.api.access import Role, create_token
-from muster.api.settings import Address
+from muster.server.access import Role, create_token
+from muster.server.settings import Address
 from tests.console.driving import MARKUP, call, record, state
 from tests.serving import eventually, serving
 
@@ -16,7 +16,7 @@ SEND = re.compile("^Report and send")
 
 def on_street(server, name):
     """The middle of its first link."""
-    roads = server.runtime.store.current.world.region.roads
+    roads = server.runtime.store.current.jurisdiction.region.roads
     points = roads.points(next(link for link in range(roads.link_count) if roads.name(link) == name))
     middle = (points[(len(points) - 1) // 2] + points[(len(points) + 1) // 2]) / 2
     return {"latitude": middle[0], "longitude": middle[1]}
@@ -57,11 +57,16 @@ def test_a_click_shows_the_recommendation_and_commit_sends_those_units(console, 
 def test_an_override_is_scored_before_it_is_sent(console, server, fire):
     console.page.get_by_label("Type").select_option("medical")
     console.click_map(fire)
-    expect(console.figure("Truth value")).to_have_text("1.00")
+    answer = call(server, "DispatchService/Recommend", location=fire, incident_type="medical")
+    expect(console.section("Recommendation")).to_contain_text("Uncalibrated")
+    recommended = console.figure("Truth value").inner_text()
+    assert recommended != "0.00"
+    # A click is only as exact as a pixel.
+    assert float(recommended) == pytest.approx(answer["recommendation"]["truth_value"], abs=0.03)
     console.section("Recommendation").get_by_role("checkbox").uncheck()
     console.page.get_by_label("Add another unit").select_option("E3")
     expect(console.figure("Truth value")).to_have_text("0.00")
-    expect(console.section("Recommendation")).to_contain_text("recommended 1.00")
+    expect(console.section("Recommendation")).to_contain_text(f"recommended {recommended}")
     console.press("Report and send E3")
     assert eventually(lambda: assigned(server)) == ["E3"]
 
@@ -162,7 +167,8 @@ def test_a_lost_connection_is_shown_and_mended(open_console, town):
 def test_a_token_is_asked_for_and_a_reader_cannot_commit(open_console, town, tmp_path):
     token = create_token(tmp_path / "tokens", "wall", Role.READ)
     with serving(replace(town, shelters=()), tokens=tmp_path / "tokens") as server:
-        console, urls = open_console(server), []
+        console = open_console(server)
+        urls = []
         console.page.on("request", lambda sent: urls.append(sent.url))
         console.page.get_by_label("Token").fill("wrong")
         console.press("Sign in")

@@ -20,7 +20,7 @@ def test_evacuation_shows_the_plan_its_front_and_the_loss_of_a_shelter(open_cons
     people = plan["assignment"]["people_by_shelter"][town.shelters[0].id]
     expect(loads.get_by_role("row", name=MARKUP)).to_contain_text(f"{MARKUP}{people:,}/1,500")
     expect(console.page.locator("path.region")).to_have_count(10)
-    expect(console.figure("Plans possible")).to_have_text(f"{int(plan['family']['count']):,}")
+    expect(console.figure("Over capacity")).to_have_text(f"{plan['people_over_capacity']:,}")
 
     current = loads.text_content()
     console.page.get_by_role("img", name="Pareto front").click(position={"x": 420, "y": 130})
@@ -101,7 +101,8 @@ def test_siting_shows_the_sites_and_the_road_loads(open_console, server, town):
     expect(console.section("Result")).to_contain_text("Stale")
 
 
-def test_a_plan_from_the_front_can_be_announced(open_console, server):
+def test_a_plan_from_the_front_can_be_announced(open_console, server, town):
+    record(server, {"shelter_updated": {"shelter_id": town.shelters[0].id, "head_count": 0}})
     console = open_console(server, "evacuation").ready()
     console.press("More even", "More even")
     expect(console.section("Evacuation plan")).to_contain_text("It is not in force")

@@ -14,7 +14,7 @@ import grpc
 import typer
 from google.protobuf.timestamp_pb2 import Timestamp
 
-from muster.errors import InputError, UnavailableError
+from muster.base.errors import InputError, UnavailableError
 from muster.region.text import read_text
 from muster_client import DEFAULT_SERVER, CallError, Client, Tls
 from muster_client.v1.common_pb2 import Area, Circle, LatLng
@@ -28,6 +28,9 @@ ServerFlag = Annotated[
     ),
 ]
 WHOLE_LIMIT = 2**31 - 1
+_UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
+# The times that this command has counted from now, as JSON writes them, each with its span in seconds.
+SPAN_SECONDS_BY_TIME: dict[str, int] = {}
 
 
 @contextmanager
@@ -53,9 +56,24 @@ def connect(server: str) -> Iterator[Client]:
                 if error.write_request_id
                 else ""
             )
-            raise UnavailableError(
-                f"No answer from {server}. Is `muster serve` running?{retry} ({error.message})"
-            ) from error
+            raise UnavailableError(f"{_diagnosis(server, error.message, tls)}{retry}") from error
+
+
+def _diagnosis(server: str, message: str, tls: Tls | None) -> str:
+    if message.startswith("TLS failed"):
+        return f"{server}: {message} See MUSTER_SERVER_CA and MUSTER_TLS in the manual."
+    # A server that refuses a client during or just after the handshake only hangs up.
+    if message.startswith("failed to connect") and re.search(
+        "Socket closed|reset by peer|Broken pipe", message
+    ):
+        remedy = (
+            "TLS may have failed: if it needs a client certificate, set MUSTER_CLIENT_CERT and MUSTER_CLIENT_KEY "
+            "to one from its authority."
+            if tls
+            else "If it uses TLS, set MUSTER_TLS=1 or MUSTER_SERVER_CA."
+        )
+        return f"{server} took the connection, and closed it. {remedy} ({message})"
+    return f"No answer from {server}. Is `muster serve` running? ({message})"
 
 
 def user_name() -> str:
@@ -65,6 +83,7 @@ def user_name() -> str:
 
 
 def read_point(text: str, flag: str = "--at") -> LatLng:
+    """From "LAT,LON". An error names `flag`."""
     try:
         latitude, longitude = map(float, re.split(r"\s*[,;\s]\s*", text.strip(" ()").replace("\u2212", "-")))
     except ValueError as error:
@@ -73,6 +92,7 @@ def read_point(text: str, flag: str = "--at") -> LatLng:
 
 
 def read_area(at: str | None, radius_meters: float | None, geojson: Path | None) -> Area:
+    """The circle of `--at` and `--radius`, or the polygons of `--geojson`."""
     if geojson and not at:
         return Area(geojson=read_text(geojson).text)
     if at and radius_meters is not None and not geojson:
@@ -86,10 +106,9 @@ def read_time(text: str | None, flag: str) -> Timestamp | None:
         return None
     stamp = Timestamp()
     if match := re.fullmatch(r"\+?(\d{1,6})([smhd])", text):
-        stamp.FromMilliseconds(
-            int(1000 * time.time())
-            + 1000 * int(match[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86400}[match[2]]
-        )
+        seconds = int(match[1]) * _UNIT_SECONDS[match[2]]
+        stamp.FromMilliseconds(int(1000 * time.time()) + 1000 * seconds)
+        SPAN_SECONDS_BY_TIME[stamp.ToJsonString()] = seconds
         return stamp
     with suppress(ValueError, OverflowError):
         if (moment := datetime.fromisoformat(text)).tzinfo is not None:
@@ -102,6 +121,7 @@ def read_time(text: str | None, flag: str) -> Timestamp | None:
 
 
 def read_quantity(text: str, flag: str) -> tuple[str, int]:
+    """From "NAME=COUNT", or a name alone for one. An error names `flag`."""
     name, equals, count = text.partition("=")
     if not name.strip() or (equals and not re.fullmatch(r"\s*[0-9]{1,9}\s*", count)):
         raise InputError(f'"{text}" is not NAME=COUNT with a whole number, such as engine=2.', flag)

@@ -7,27 +7,17 @@ from typing import Annotated
 
 import typer
 
-from muster.cli import (
-    admin,
-    calibrating,
-    closures,
-    dispatch,
-    drill,
-    evacuation,
-    events,
-    importing,
-    incident,
-    inspecting,
-    precompute,
-    resources,
-    road,
-    serve,
-    siting,
-    solve,
-    status,
-)
+from muster.base.errors import MusterError
+from muster.cli import drill, solve
+from muster.cli.dispatch import commands as dispatch
+from muster.cli.evacuation import clearance, precompute
+from muster.cli.evacuation import commands as evacuation
 from muster.cli.output import fail
-from muster.errors import MusterError
+from muster.cli.picture import events, incident, resources, road, status
+from muster.cli.region import calibrating, importing, inspecting
+from muster.cli.service import admin, serve
+from muster.cli.shelter_closing import commands as shelter_closing
+from muster.cli.siting import commands as siting
 from muster_client import CallError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -48,12 +38,16 @@ def _muster(
     """Decision support for fire dispatch and evacuation."""
 
 
-_REGIONS, _ASK, _TELL, _RUN = "Build a region", "Ask", "Report what happens", "Run the service"
+_REGIONS = "Build a region"
+_ASK = "Ask"
+_TELL = "Report what happens"
+_RUN = "Run the service"
 app.command("serve", rich_help_panel=_RUN)(serve.serve)
 app.command("drill", rich_help_panel=_RUN)(drill.drill)
 app.command("reload", rich_help_panel=_RUN)(admin.reload)
 app.command("backup", rich_help_panel=_RUN)(admin.backup)
 app.command("restore", rich_help_panel=_RUN)(admin.restore)
+app.command("verify", rich_help_panel=_RUN)(admin.verify)
 app.command("warm-up", rich_help_panel=_RUN)(admin.warm_up)
 app.add_typer(serve.token, name="token", rich_help_panel=_RUN)
 
@@ -63,10 +57,12 @@ app.command("calibrate", rich_help_panel=_REGIONS)(calibrating.calibrate)
 app.command("precompute", rich_help_panel=_REGIONS)(precompute.precompute)
 
 app.command("dispatch", rich_help_panel=_ASK)(dispatch.dispatch)
+evacuation.app.command("clearance")(clearance.clearance)
 app.add_typer(evacuation.app, name="evacuation", rich_help_panel=_ASK)
 app.add_typer(siting.app, name="site", rich_help_panel=_ASK)
 app.command("coverage", rich_help_panel=_ASK)(dispatch.coverage)
-app.add_typer(closures.app, name="closures", rich_help_panel=_ASK)
+app.add_typer(shelter_closing.app, name="shelter-closing", rich_help_panel=_ASK)
+app.add_typer(shelter_closing.app, name="closures", hidden=True)  # its released name
 app.command("status", rich_help_panel=_ASK)(status.status)
 app.command("events", rich_help_panel=_ASK)(events.events)
 app.command("run-cards", rich_help_panel=_ASK)(status.run_cards)

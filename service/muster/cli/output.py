@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from datetime import UTC
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -15,6 +16,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+from muster_client.v1.common_pb2 import ResponseHeader
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 
@@ -27,10 +30,12 @@ def plain(text: object) -> Text:
 
 
 def say(text: str = "", *, style: str = "") -> None:
+    """Print a line of the answer. `style` is one of Rich's."""
     _console().print(plain(text), style=style, soft_wrap=True)
 
 
 def warn(text: str) -> None:
+    """Print a line on standard error, apart from the answer."""
     Console(stderr=True).print(plain(text), style="yellow", soft_wrap=True)
 
 
@@ -51,6 +56,7 @@ def local_time(stamp: Timestamp) -> str:
 
 
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], *, title: str = "") -> None:
+    """Each cell of `rows` is shown as plain text."""
     table = Table(title=plain(title) if title else None, title_justify="left", box=box.SIMPLE_HEAD)
     for column in columns:
         table.add_column(plain(column), overflow="fold")
@@ -69,3 +75,14 @@ def print_json(message: Message) -> None:
 
 def _console() -> Console:
     return Console(width=None if sys.stdout.isatty() else 200)
+
+
+def show_basis(header: ResponseHeader, what_if: Path | None) -> None:
+    """Say so if an answer supposes the events in a `what_if` file, or may be out of date."""
+    if what_if:
+        say(f"WHAT IF: this supposes the events in {what_if}.", style="bold magenta")
+    if header.may_be_stale:
+        say(
+            "Warning: The server cannot reach its database, and may have missed recent events.",
+            style="yellow",
+        )

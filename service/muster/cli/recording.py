@@ -1,15 +1,20 @@
 """Recording events from the command line, and showing what they did."""
 
+import hashlib
 from collections.abc import Sequence
 from typing import Annotated
 
+import grpc
 import typer
+from google.protobuf import json_format
 
-from muster.cli.advice import show_recommendation, show_warnings, truth
-from muster.cli.connection import connect, user_name
+from muster.cli.connection import SPAN_SECONDS_BY_TIME, connect, user_name
+from muster.cli.dispatch.tables import show_recommendation, show_warnings, truth
+from muster.cli.hazard_tables import show_hazard_changes
 from muster.cli.output import print_json, print_table, say
+from muster_client import CallError
 from muster_client.v1.events_pb2 import Event, EventResult
-from muster_client.v1.state_pb2 import RecordEventsRequest
+from muster_client.v1.state_pb2 import RecordEventsRequest, RecordEventsResponse
 
 RequestIdFlag = Annotated[
     str,
@@ -33,13 +38,73 @@ _LINKS_SHOWN = 30
 
 
 def record(
-    events: Sequence[Event], server: str, request_id: str, author: str, *, json: bool, dry_run: bool = False
+    events: Sequence[Event],
+    server: str,
+    request_id: str,
+    author: str,
+    *,
+    json: bool,
+    dry_run: bool = False,
+    intent: str = "",
 ) -> None:
+    """Write events to the log, and print their results.
+
+    Args:
+        events: They take effect together or not at all.
+        server: Its address, or those of its replicas.
+        request_id: Makes the write safe to repeat. One is made up if it is empty.
+        author: Who decided. The login name if it is empty.
+        json: Print the response as JSON.
+        dry_run: Show the results, and record nothing.
+        intent: What was asked for, where the events come of what the command has read. See `repeat`.
+    """
     request = RecordEventsRequest(
-        events=events, request_id=request_id, author=author or user_name(), validate_only=dry_run
+        events=events,
+        request_id=request_id,
+        author=author or user_name(),
+        validate_only=dry_run,
+        intent=_shortened(intent or _with_spans(events)),
     )
     with connect(server) as client:
-        response = client.state.RecordEvents(request)
+        _show(client.state.RecordEvents(request), json=json, dry_run=dry_run)
+
+
+def repeat(intent: str, server: str, request_id: str, *, json: bool) -> int:
+    """If this command has been recorded already, print its first answer and give its revision; or else 0.
+
+    A command that reads before it writes calls this first, as its own write may have changed what it reads.
+    The arguments are those that it gives to `record`.
+    """
+    if not request_id:
+        return 0
+    with connect(server) as client:
+        try:
+            response = client.state.RecordEvents(
+                RecordEventsRequest(request_id=request_id, intent=_shortened(intent))
+            )
+        except CallError as error:
+            if error.code is grpc.StatusCode.UNAVAILABLE or error.code is grpc.StatusCode.DEADLINE_EXCEEDED:
+                raise
+            return 0  # the write itself meets whatever else is wrong
+    _show(response, json=json, dry_run=False)
+    return response.header.revision
+
+
+def _with_spans(events: Sequence[Event]) -> str:
+    """The events with each time that was counted from now put back as its span; "" if they have none."""
+    if not SPAN_SECONDS_BY_TIME:
+        return ""
+    text = json_format.MessageToJson(RecordEventsRequest(events=events), sort_keys=True)
+    for moment, seconds in SPAN_SECONDS_BY_TIME.items():
+        text = text.replace(f'"{moment}"', f"{seconds} s from now")
+    return text
+
+
+def _shortened(intent: str) -> str:
+    return intent and hashlib.sha256(intent.encode(errors="backslashreplace")).hexdigest()
+
+
+def _show(response: RecordEventsResponse, *, json: bool, dry_run: bool) -> None:
     if json:
         print_json(response)
         return
@@ -56,6 +121,7 @@ def record(
 
 
 def _show_result(result: EventResult) -> None:
+    show_hazard_changes(result.hazard_changes)
     if result.links:
         rows = [
             (link.link_id, link.street_name, "bridge" if link.bridge else "tunnel" if link.tunnel else "")

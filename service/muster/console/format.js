@@ -6,8 +6,10 @@ const up = (value) => Math.ceil(value - SLACK) || 0;
 
 export const POSSIBILITY = "a degree of possibility, not a probability";
 
-/** 1.00 means certain. */
+/** 1.00 means that the whole interval is in time. Some runs are later than their interval. */
 export const truth = (value) => (down(value * 100) / 100).toFixed(2);
+
+export const chance = (value) => `${down(value * 100)}%`;
 
 export const whole = (value) => Math.round(value).toLocaleString("en");
 export const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;

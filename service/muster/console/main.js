@@ -19,6 +19,7 @@ import { siting } from "./views/siting.js";
 // A view has a `title`, a `hint`, `draw(picture)`, and perhaps `point(location)`, the name of its
 // `planner`, and the flags that `showPicture` reads.
 const VIEWS = new Map(Object.entries({ dispatch, evacuation, closings, siting }));
+const STATE_BYTES = 200_000_000; // a browser has no 4 MB limit, and the map needs every outline
 const getState = question("StateService/GetState");
 const element = (id) => document.getElementById(id);
 const viewName = () => (VIEWS.has(location.hash.slice(1)) ? location.hash.slice(1) : "dispatch");
@@ -27,7 +28,7 @@ let framed = false;
 
 function draw() {
   const view = VIEWS.get(viewName());
-  const state = getState(store.region && { what_if: supposed() }, store.pulse);
+  const state = getState(store.region && { what_if: supposed(), max_response_bytes: STATE_BYTES }, store.pulse);
   picture = state.data;
   document.title = [supposing() && "WHAT-IF", store.region?.display_name, "Muster"].filter(Boolean).join(" · ");
   document.body.classList.toggle("what-if", supposing());

@@ -40,7 +40,7 @@ def test_a_repeat_from_anywhere_keeps_the_flags_the_credits_and_an_edited_profil
     muster("import --repeat .")
     region = load_region(folder / "town")
     assert (region.name, region.shelters[0].capacity, region.credits[-1]) == ("town", 85, "Us")
-    assert (folder / "town/profile.toml").read_text().startswith("# Ours")
+    assert (folder / "town/profile.toml").read_text("utf-8").startswith("# Ours")
 
 
 def test_a_repeat_of_the_same_files_gives_the_same_region(folder):

@@ -2,32 +2,46 @@
 
 from collections.abc import Iterable
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from muster.cli import advice
-from muster.cli.connection import DEFAULT_SERVER, ServerFlag, connect, read_point, read_quantity
-from muster.cli.events import WhatIfFlag, read_events
-from muster.cli.output import JsonFlag, print_json, print_table, say
-from muster.errors import InputError
+from muster.base.errors import InputError
+from muster.cli.connection import DEFAULT_SERVER, ServerFlag, connect, read_point, read_quantity, read_time
+from muster.cli.dispatch import tables
+from muster.cli.event_files import WhatIfFlag, read_events
+from muster.cli.output import JsonFlag, print_json, print_table, say, show_basis
 from muster_client.v1 import dispatch_pb2 as pb
-from muster_client.v1.common_pb2 import ResponseHeader
-from muster_client.v1.recommendation_pb2 import DeadlineClock, Need
+from muster_client.v1.recommendation_pb2 import DeadlineClock, IncidentSetting, Need
 from muster_client.v1.scheme_pb2 import Allocation, DispatchPolicy, SolveDispatchResponse
 
 
-class Clock(StrEnum):
+class ClockChoice(StrEnum):
     ARRIVAL = "arrival"
     TRAVEL = "travel"
 
 
-class Policy(StrEnum):
+class PolicyChoice(StrEnum):
     CLOSEST_FIRST = "closest-first"
     FEWEST_DEPOTS = "fewest-depots"
 
 
+class SettingChoice(StrEnum):
+    BUILDING = "building"
+    ROADWAY = "roadway"
+
+
+SettingFlag = Annotated[
+    SettingChoice | None,
+    typer.Option(help="Beside the roads (building), or on one (roadway). By default the run card's."),
+]
+HeadingFlag = Annotated[
+    float | None,
+    typer.Option(
+        metavar="DEGREES", help="On a divided road, which way the traffic on its side goes: 90 is east."
+    ),
+]
+NoLightsFlag = Annotated[bool, typer.Option("--no-lights", help="The units go without lights and siren.")]
 NeedFlag = Annotated[
     list[str] | None, typer.Option(metavar="RESOURCE=N", help="Such as engine=2. May be repeated.")
 ]
@@ -35,7 +49,7 @@ DeadlineFlag = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="For every need, on the clock of --clock.")
 ]
 ClockFlag = Annotated[
-    Clock | None,
+    ClockChoice | None,
     typer.Option(
         help="Time turnout and travel (arrival), or travel alone. By default the run card's, or arrival."
     ),
@@ -57,11 +71,18 @@ def dispatch(
     clock: ClockFlag = None,
     incident_type: TypeFlag = "",
     alarm: AlarmFlag = 0,
+    setting: SettingFlag = None,
+    heading: HeadingFlag = None,
+    no_lights: NoLightsFlag = False,
+    time: Annotated[
+        str | None,
+        typer.Option("--time", metavar="TIME", help="Answer for this time: 2025-03-01T04:00-08:00, or +6h."),
+    ] = None,
     incident: Annotated[
         str | None, typer.Option(metavar="ID", help="A reported incident, in place of --at.")
     ] = None,
     priority: PriorityFlag = 0,
-    policy: Annotated[Policy, typer.Option(help="How to choose.")] = Policy.CLOSEST_FIRST,
+    policy: Annotated[PolicyChoice, typer.Option(help="How to choose.")] = PolicyChoice.CLOSEST_FIRST,
     alternates: Annotated[int, typer.Option(min=0, max=20, help="How many to show for each resource.")] = 2,
     curve: Annotated[
         bool, typer.Option("--curve", help="Show the best truth value for every deadline.")
@@ -73,7 +94,7 @@ def dispatch(
     server: ServerFlag = DEFAULT_SERVER,
     json: JsonFlag = False,
 ) -> None:
-    """Whom to send, and how surely they meet a deadline. It reserves nothing."""
+    """Whom to send, when they will arrive, and whether in time. It reserves nothing."""
     if (at is None) == (incident is None):
         raise InputError("give either --at or --incident.")
     request = pb.RecommendRequest(
@@ -83,6 +104,10 @@ def dispatch(
         clock=read_clock(clock),
         incident_type=incident_type,
         alarm_level=alarm,
+        setting=read_setting(setting),
+        heading_degrees=heading,
+        without_lights=no_lights,
+        dispatch_time=read_time(time, "--time"),
         priority=priority,
         policy=DispatchPolicy.Value(f"DISPATCH_POLICY_{policy.name}"),
         alternate_count=alternates,
@@ -99,9 +124,9 @@ def dispatch(
         return
     show_basis(response.header, what_if)
     if response.en_route:
-        advice.show_picks(response.en_route, "On their way", routes=False)
-    advice.show_recommendation(response.recommendation)
-    advice.show_outlook(
+        tables.show_picks(response.en_route, "On their way", routes=False)
+    tables.show_recommendation(response.recommendation)
+    tables.show_outlook(
         response.curve,
         response.earliest_deadline_seconds if response.HasField("earliest_deadline_seconds") else None,
     )
@@ -136,7 +161,7 @@ def coverage(
         return
     show_basis(response.header, what_if)
     say(
-        f"A free {response.resource} is sure to reach {response.covered_share:.1%} "
+        f"A free {response.resource} usually reaches {response.covered_share:.1%} "
         f"of {response.people:,.0f} people in {response.travel_seconds:g} s of travel."
     )
     if without:
@@ -158,39 +183,40 @@ def coverage(
 
 
 def show_solution(response: SolveDispatchResponse) -> None:
+    """Print the answer to a self-contained problem."""
     _show_allocations(response.allocations, "Send")
-    advice.show_shortfalls(response.shortfall_causes)
+    tables.show_shortfalls(response.shortfall_causes)
     say(response.explanation)
     if response.HasField("truth_value"):
         say(
-            f"Truth value {advice.truth(response.truth_value)} for what is sent ({advice.POSSIBILITY}).",
+            f"Truth value {tables.truth(response.truth_value)} for what is sent ({tables.POSSIBILITY}).",
             style="bold",
         )
     if response.HasField("start"):
-        say(f"The last arrives in {advice.span(response.start)}.\n")
+        say(f"The last arrives in {tables.span(response.start)}.\n")
     _show_allocations(response.alternates, "Alternates")
-    advice.show_outlook(
+    tables.show_outlook(
         response.curve,
         response.earliest_deadline_seconds if response.HasField("earliest_deadline_seconds") else None,
     )
 
 
-def show_basis(header: ResponseHeader, what_if: Path | None) -> None:
-    if what_if:
-        say(f"WHAT IF: this supposes the events in {what_if}.", style="bold magenta")
-    if header.may_be_stale:
-        advice.show_warnings(["The server cannot reach its database, and may have missed recent events."])
-
-
 def read_needs(texts: Iterable[str] | None, deadline_seconds: float | None = None) -> list[Need]:
+    """The needs that `--need RESOURCE=N` flags give, each with this deadline."""
     quantities = (read_quantity(text, "--need") for text in texts or ())
     return [
         Need(resource=name, quantity=count, deadline_seconds=deadline_seconds) for name, count in quantities
     ]
 
 
-def read_clock(clock: Clock | None) -> DeadlineClock.ValueType:
+def read_clock(clock: ClockChoice | None) -> DeadlineClock.ValueType:
+    """The API's value for `--clock`, which is unspecified if the flag was not given."""
     return DeadlineClock.Value(f"DEADLINE_CLOCK_{clock.name if clock else 'UNSPECIFIED'}")
+
+
+def read_setting(setting: SettingChoice | None) -> IncidentSetting.ValueType:
+    """The API's value for `--setting`, which is unspecified if the flag was not given."""
+    return IncidentSetting.Value(f"INCIDENT_SETTING_{setting.name if setting else 'UNSPECIFIED'}")
 
 
 def _show_allocations(parts: Iterable[Allocation], title: str) -> None:
@@ -200,8 +226,8 @@ def _show_allocations(parts: Iterable[Allocation], title: str) -> None:
             ", ".join(
                 f"{quantity:,.10g} {resource}" for resource, quantity in sorted(part.quantities.items())
             ),
-            advice.span(part.travel),
-            advice.truth(part.truth_value) if part.HasField("truth_value") else "",
+            tables.span(part.travel),
+            tables.truth(part.truth_value) if part.HasField("truth_value") else "",
             " > ".join(part.route_node_ids),
         )
         for part in parts

@@ -13,16 +13,18 @@ POSSIBILITY = "a degree of possibility, not a probability"
 
 def span(interval: Interval) -> str:
     """Rounded outwards, so that it never promises more than was found."""
-    low, high = math.floor(interval.min_seconds + 1e-6), math.ceil(interval.max_seconds - 1e-6)
+    low = math.floor(interval.min_seconds + 1e-6)
+    high = math.ceil(interval.max_seconds - 1e-6)
     return f"{low:,} s" if low == high else f"{low:,} to {high:,} s"
 
 
 def truth(value: float) -> str:
-    """Rounded down, so that 1.00 means certain."""
+    """Rounded down, so that 1.00 means that the whole interval is in time."""
     return f"{math.floor(value * 100 + 1e-7) / 100:.2f}"
 
 
 def show_recommendation(answer: Recommendation, title: str = "Send") -> None:
+    """Print the picks under `title`, then the shortfalls, truth value, alternates and warnings."""
     if answer.picks:
         show_picks(answer.picks, title)
     elif not answer.needs:
@@ -36,6 +38,8 @@ def show_recommendation(answer: Recommendation, title: str = "Send") -> None:
             f"The last arrives in {span(answer.arrival)}. "
             f"The road is {answer.snap_distance_meters:,.0f} m from the point."
         )
+        if answer.calibration_note:
+            say(answer.calibration_note)
     if answer.alternates:
         say()
         show_picks(answer.alternates, "Alternates", routes=False)
@@ -43,6 +47,7 @@ def show_recommendation(answer: Recommendation, title: str = "Send") -> None:
 
 
 def show_picks(picks: Sequence[Pick], title: str, *, routes: bool = True) -> None:
+    """Print a table of picks and, with `routes`, each one's reason and streets."""
     rows = [
         (
             pick.unit_id or f"stock of {pick.station_id}",
@@ -50,23 +55,31 @@ def show_picks(picks: Sequence[Pick], title: str, *, routes: bool = True) -> Non
             pick.station_name,
             span(pick.travel),
             span(pick.arrival),
+            f"{pick.typical_arrival_seconds:,.0f} s" if pick.typical_arrival_seconds else "",
             f"{truth(pick.truth_value)} by {pick.deadline_seconds:,g} s"
             if pick.HasField("truth_value")
             else "",
+            f"{math.floor(pick.on_time_chance * 100 + 1e-7)}%" if pick.HasField("on_time_chance") else "",
         )
         for pick in picks
     ]
-    print_table(("Unit", "As", "Station", "Travel", "Arrival", "Truth value"), rows, title=title)
-    for pick in picks if routes else ():
+    columns = ["Unit", "As", "Station", "Travel", "Arrival", "Typical arrival", "Truth value"]
+    if any(pick.HasField("on_time_chance") for pick in picks):
+        columns.append("Chance on time")
+    print_table(columns, [row[: len(columns)] for row in rows], title=title)
+    if not routes:
+        return
+    for pick in picks:
         streets = " > ".join(pick.route.street_names) or "unnamed roads"
-        say(
-            f"{pick.unit_id or pick.station_id}: {pick.reason} {pick.route.length_meters / 1000:.1f} km by {streets}"
-        )
-    if routes:
-        say()
+        kilometers = pick.route.length_meters / 1000
+        say(f"{pick.unit_id or pick.station_id}: {pick.reason} {kilometers:.1f} km by {streets}")
+        for note in pick.route.notes:
+            say(f"  {note}")
+    say()
 
 
 def show_shortfalls(shortfalls: Iterable[Shortfall]) -> None:
+    """Print a line in red for each shortfall."""
     for shortfall in shortfalls:
         say(
             f"SHORT by {shortfall.quantity:,.10g} {shortfall.resource}. {shortfall.explanation}",
@@ -75,15 +88,16 @@ def show_shortfalls(shortfalls: Iterable[Shortfall]) -> None:
 
 
 def show_warnings(warnings: Iterable[str]) -> None:
+    """Print a line in yellow for each warning."""
     for warning in warnings:
         say(f"Warning: {warning}", style="yellow")
 
 
 def show_outlook(curve: Sequence[CurvePoint], earliest_deadline_seconds: float | None) -> None:
+    """Print the curve and the earliest deadline, where there are any."""
     if curve:
         rows = [(f"{point.deadline_seconds:,.1f} s", f"{point.truth_value:.3f}") for point in curve]
         print_table(("Deadline", "Best truth value"), rows, title="Corners of the curve")
     if earliest_deadline_seconds is not None:
-        say(
-            f"The earliest deadline at that truth value is {math.ceil(earliest_deadline_seconds * 10 - 1e-6) / 10:,} s."
-        )
+        rounded_up = math.ceil(earliest_deadline_seconds * 10 - 1e-6) / 10
+        say(f"The earliest deadline at that truth value is {rounded_up:,} s.")

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 import uvloop
 
+from muster.base.errors import InputError
 from muster.cli.output import JsonFlag
-from muster.errors import InputError
 
 
 def drill(
@@ -24,7 +24,7 @@ def drill(
     ] = 0.0,
     json: JsonFlag = False,
 ) -> None:
-    """Play an earthquake in the demo town, or replay a log. No real state is touched."""
+    """Play an earthquake and a tsunami in the demo town, or replay a log. No real state is touched."""
     if region and not replay:
         raise InputError("it goes with --replay. The earthquake is written for the demo town.", "--region")
     from muster.cli.drill import earthquake, recording, stage

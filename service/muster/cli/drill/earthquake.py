@@ -3,6 +3,7 @@
 import asyncio
 import time
 
+from muster.cli.drill import tsunami
 from muster.cli.drill.stage import Stage, in_brief
 from muster_client import CallError
 from muster_client.v1 import events_pb2 as pb
@@ -11,7 +12,6 @@ from muster_client.v1.common_pb2 import LatLng
 from muster_client.v1.dispatch_pb2 import GetCoverageRequest, GetCoverageResponse, RecommendRequest
 from muster_client.v1.evacuation_pb2 import EvacuationPlan, FindShelterRequest, GetEvacuationPlanRequest
 from muster_client.v1.recommendation_pb2 import Recommendation
-from muster_client.v1.state_pb2 import RecordEventsResponse
 
 EASTBANK = LatLng(latitude=34.5115, longitude=-40.4955)
 WEST_END = LatLng(latitude=34.5085, longitude=-40.5185)
@@ -27,6 +27,7 @@ async def play(stage: Stage) -> None:
     await _fires(stage)
     await _bridge(stage)
     plan = await _evacuation(stage)
+    await tsunami.play(stage, SEAFRONT)
     await _weeks(stage, plan)
 
 
@@ -36,8 +37,8 @@ async def _fires(stage: Stage) -> None:
         pb.IncidentReported(incident_id="eastbank", location=EASTBANK, incident_type="structure_fire"),
         pb.IncidentReported(incident_id="west-end", location=WEST_END, incident_type="rescue", priority=3),
     )
-    await _tell(
-        stage, "Both are reported, each with its run card.", *(pb.Event(incident_reported=r) for r in reports)
+    await stage.tell(
+        "Both are reported, each with its run card.", *(pb.Event(incident_reported=r) for r in reports)
     )
     first = await _ask(stage, "Whom to send to the house fire at Eastbank?", "eastbank")
     second = await _ask(stage, "And to those trapped by a fire in the West End?", "west-end")
@@ -48,7 +49,7 @@ async def _fires(stage: Stage) -> None:
         stage.client.dispatch.GetCoverage(GetCoverageRequest(leaving_unit_ids=units)),
         _coverage,
     )
-    await _tell(stage, "The dispatcher commits both.", _commit(first), _commit(second))
+    await stage.tell("The dispatcher commits both.", _commit(first), _commit(second))
     refusal = await stage.step(
         "A second dispatcher, a moment late, commits the same units.", _refusal(stage, _commit(first)), str
     )
@@ -61,7 +62,7 @@ async def _bridge(stage: Stage) -> None:
         restriction_id="market-bridge", point=MARKET_BRIDGE, description="Bridge down"
     )
     (result,) = (
-        await _tell(stage, "It is closed, with units on their way to it.", pb.Event(road_restricted=closure))
+        await stage.tell("It is closed, with units on their way to it.", pb.Event(road_restricted=closure))
     ).results
     stage.expect(bool(result.delays), "no unit was reported as delayed")
     routes = [pick.route for answer in result.recommendations for pick in answer.picks]
@@ -69,14 +70,13 @@ async def _bridge(stage: Stage) -> None:
         all("Market Bridge" not in route.street_names for route in routes),
         "a route crosses the fallen bridge",
     )
-    await _tell(
-        stage,
+    await stage.tell(
         "Eastbank goes to a second alarm.",
         pb.Event(incident_escalated=pb.IncidentEscalated(incident_id="eastbank")),
     )
     answer = await _ask(stage, "Who is left to send?", "eastbank")
     if answer.picks:
-        await _tell(stage, "They are committed.", _commit(answer))
+        await stage.tell("They are committed.", _commit(answer))
 
 
 async def _evacuation(stage: Stage) -> EvacuationPlan:
@@ -88,7 +88,7 @@ async def _evacuation(stage: Stage) -> EvacuationPlan:
         lambda r: r.plan.summary,
     )
     lost = pb.ShelterUpdated(shelter_id=LOST_SHELTER, status=pb.SHELTER_STATUS_LOST)
-    await _tell(stage, "The hall is reported lost.", pb.Event(shelter_updated=lost))
+    await stage.tell("The hall is reported lost.", pb.Event(shelter_updated=lost))
     response = await stage.step(
         "And now?", stage.client.evacuation.GetEvacuationPlan(request), lambda r: r.plan.summary
     )
@@ -106,8 +106,7 @@ async def _evacuation(stage: Stage) -> EvacuationPlan:
 
 async def _weeks(stage: Stage, plan: EvacuationPlan) -> None:
     stage.scene("The fires are out. Over the weeks, people go home.")
-    await _tell(
-        stage,
+    await stage.tell(
         "Both incidents are closed.",
         *(pb.Event(incident_closed=pb.IncidentClosed(incident_id=name)) for name in ("eastbank", "west-end")),
     )
@@ -121,8 +120,7 @@ async def _weeks(stage: Stage, plan: EvacuationPlan) -> None:
             event.occur_time.FromSeconds(
                 int(time.time()) - (len(WEEKLY_SHARES) - 1 - week) * 7 * _DAY_SECONDS
             )
-        await _tell(
-            stage,
+        await stage.tell(
             f"Week {week + 1}: {sum(count.head_count for count in counts):,} people are counted.",
             *events,
         )
@@ -130,19 +128,6 @@ async def _weeks(stage: Stage, plan: EvacuationPlan) -> None:
             "When should each shelter close?", _schedule(stage, final=share == WEEKLY_SHARES[-1]), _closings
         )
         stage.expect(schedule.HasField("plan"), f"no closing schedule fits in week {week + 1}")
-
-
-async def _tell(stage: Stage, what: str, *events: pb.Event) -> RecordEventsResponse:
-    def outcome(response: RecordEventsResponse) -> str:
-        lines = [f"Recorded at revision {response.header.revision}."]
-        for result in response.results:
-            lines += result.warnings if result.delays else []
-            lines += [
-                f"Now best for {answer.incident_id}:\n{in_brief(answer)}" for answer in result.recommendations
-            ]
-        return "\n".join(lines)
-
-    return await stage.step(what, stage.client.record(*events, author="drill"), outcome)
 
 
 async def _ask(stage: Stage, what: str, incident_id: str) -> Recommendation:
@@ -191,6 +176,7 @@ def _closings(schedule: ClosingSchedule) -> str:
     dated = sorted(
         (shelter.closing_date, shelter.display_name) for shelter in schedule.shelters if shelter.closing_date
     )
-    plan, soonest = schedule.plan, "; ".join(f"{name} on {date}" for date, name in dated[:3])
+    plan = schedule.plan
+    soonest = "; ".join(f"{name} on {date}" for date, name in dated[:3])
     bound = f", and no schedule costs under {plan.lower_bound:,.0f}" if plan.lower_bound else ""
     return f"First to close: {soonest or 'none yet'}.\nIt costs {plan.total_cost:,.0f}{bound}."

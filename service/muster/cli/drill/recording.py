@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from muster.api.json_messages import from_json
+from muster.base.errors import InputError
 from muster.cli.drill.stage import Stage, in_brief
-from muster.cli.events import read_input
-from muster.errors import InputError
+from muster.cli.event_files import read_input
+from muster.server.json_messages import from_json
 from muster_client import CallError
 from muster_client.v1.dispatch_pb2 import RecommendRequest
 from muster_client.v1.events_pb2 import Event, LogEntry, UnitUpdated
@@ -54,7 +54,8 @@ class Recording:
 
 
 async def _write(stage: Stage, entry: LogEntry) -> str:
-    events, lines = list(_as_of_now(entry)), []
+    events = list(_as_of_now(entry))
+    lines = []
     try:
         for first in range(0, len(events), 2 * _PAIRS_PER_WRITE):
             response = await stage.client.record(

@@ -12,20 +12,24 @@ from typing import TypeVar
 import structlog
 import typer
 
-from muster.api.server import running
-from muster.api.settings import Address, Settings
-from muster.cli import advice
+from muster.app.lifecycle import running
+from muster.base.errors import StateError
+from muster.cli.dispatch import tables
 from muster.cli.output import say, warn
-from muster.errors import StateError
+from muster.server.settings import Address, ServerSettings
 from muster_client import AsyncClient
+from muster_client.v1.events_pb2 import Event
 from muster_client.v1.recommendation_pb2 import Recommendation
+from muster_client.v1.state_pb2 import RecordEventsResponse
 
 _Answer = TypeVar("_Answer")
 
 
 class Stage:
     def __init__(self, client: AsyncClient, pause_seconds: float, *, json: bool) -> None:
-        self.client, self._pause_seconds, self._json = client, pause_seconds, json
+        self.client = client
+        self._pause_seconds = pause_seconds
+        self._json = json
         self.steps: list[dict[str, object]] = []
         self.failures: list[str] = []
 
@@ -37,7 +41,8 @@ class Stage:
         """Time one call, and tell what came of it."""
         started = time.perf_counter()
         answer = await call
-        seconds, text = time.perf_counter() - started, outcome(answer)
+        seconds = time.perf_counter() - started
+        text = outcome(answer)
         self.steps.append({"step": what, "outcome": text, "seconds": round(seconds, 6)})
         if not self._json:
             say(f"{seconds * 1000:>9,.1f} ms  {what}")
@@ -45,6 +50,21 @@ class Stage:
                 say(f"{'':14}{line}", style="cyan")
         await asyncio.sleep(self._pause_seconds)
         return answer
+
+    async def tell(self, what: str, *events: Event) -> RecordEventsResponse:
+        """Record some events, as one step."""
+
+        def outcome(response: RecordEventsResponse) -> str:
+            lines = [f"Recorded at revision {response.header.revision}."]
+            for result in response.results:
+                lines += result.warnings if result.delays else []
+                lines += [
+                    f"Now best for {answer.incident_id}:\n{in_brief(answer)}"
+                    for answer in result.recommendations
+                ]
+            return "\n".join(lines)
+
+        return await self.step(what, self.client.record(*events, author="drill"), outcome)
 
     def expect(self, holds: bool, otherwise: str) -> None:
         if not holds:
@@ -55,7 +75,14 @@ class Stage:
 async def perform(
     script: Callable[[Stage], Awaitable[None]], region: Path | None, pause_seconds: float, *, json: bool
 ) -> None:
-    """The server has a temporary log and ports of its own, and reads none of the MUSTER_ variables."""
+    """Play a drill on a server with a temporary log and ports of its own, which reads no MUSTER_ variable.
+
+    Args:
+        script: Makes the drill's calls.
+        region: Its folder, or None for the demo town.
+        pause_seconds: The wait after each step.
+        json: Print one JSON report at the end, in place of the narration.
+    """
     structlog.configure(
         wrapper_class=structlog.make_filtering_bound_logger(logging.ERROR),
         logger_factory=structlog.stdlib.LoggerFactory(),
@@ -66,7 +93,7 @@ async def perform(
     port = Address("127.0.0.1", 0)
     with tempfile.TemporaryDirectory(prefix="muster-drill-") as state:
         async with (
-            running(Settings(port, port, region, state)) as server,
+            running(ServerSettings(port, port, region, state)) as server,
             AsyncClient(str(server.grpc)) as client,
         ):
             warn(f"Its console is at http://{server.http}/ until the drill ends.")
@@ -85,16 +112,13 @@ async def perform(
 
 
 def in_brief(answer: Recommendation) -> str:
-    lines = [
-        f"{pick.unit_id or f'{pick.quantity:,} {pick.resource}'} from {pick.station_name} "
-        f"arrives in {advice.span(pick.arrival)}"
-        + (
-            f", truth value {advice.truth(pick.truth_value)} for {pick.deadline_seconds:g} s"
-            if pick.HasField("truth_value")
-            else ""
-        )
-        + f". {pick.reason}"
-        for pick in answer.picks
-    ]
+    """A line for each pick and each shortfall."""
+    lines = []
+    for pick in answer.picks:
+        sent = pick.unit_id or f"{pick.quantity:,} {pick.resource}"
+        line = f"{sent} from {pick.station_name} arrives in {tables.span(pick.arrival)}"
+        if pick.HasField("truth_value"):
+            line += f", truth value {tables.truth(pick.truth_value)} for {pick.deadline_seconds:g} s"
+        lines.append(f"{line}. {pick.reason}")
     lines += [f"SHORT by {item.quantity:g} {item.resource}. {item.explanation}" for item in answer.shortfalls]
     return "\n".join(lines) or "Nothing more is needed."

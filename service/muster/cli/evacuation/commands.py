@@ -7,13 +7,12 @@ from typing import Annotated
 
 import typer
 
+from muster.base.errors import InputError, StateError
 from muster.cli.connection import DEFAULT_SERVER, ServerFlag, connect, read_point, read_quantity
-from muster.cli.dispatch import show_basis
-from muster.cli.evacuation_text import show_directions, show_plan, show_query
-from muster.cli.events import WhatIfFlag, read_events
-from muster.cli.output import JsonFlag, busy, print_json, say, warn
-from muster.cli.writing import AuthorFlag, RequestIdFlag, record
-from muster.errors import InputError, StateError
+from muster.cli.evacuation.tables import show_directions, show_plan, show_query
+from muster.cli.event_files import WhatIfFlag, read_events
+from muster.cli.output import JsonFlag, busy, print_json, say, show_basis, warn
+from muster.cli.recording import AuthorFlag, RequestIdFlag, record, repeat
 from muster_client.v1 import evacuation_pb2 as pb
 from muster_client.v1 import partition_pb2
 from muster_client.v1.evacuation_directive_pb2 import AnnouncedPlan, EvacuationDirective
@@ -22,10 +21,11 @@ from muster_client.v1.events_pb2 import Event
 app = typer.Typer()
 
 _PICTURES = (".png", ".svg", ".pdf")
+_FORMATS = {".csv": pb.EVACUATION_FORMAT_CSV, ".pdf": pb.EVACUATION_FORMAT_PDF}
 _PAIR = "CELL=SHELTER"
 
 
-class Objective(StrEnum):
+class ObjectiveChoice(StrEnum):
     PERSON_DISTANCE = "person-distance"
     DISTANCE = "distance"
     EVEN_LOAD = "even-load"
@@ -86,10 +86,12 @@ def query(
     ] = None,
     capacity: Annotated[list[str] | None, typer.Option(metavar="SHELTER=PEOPLE", help="A lower one.")] = None,
     max_walk: Annotated[float | None, typer.Option(metavar="METERS", help="A tighter limit.")] = None,
-    max_load_ratio: Annotated[float | None, typer.Option(help="A tighter limit.")] = None,
+    max_load_ratio: Annotated[
+        float | None, typer.Option(help="In place of the current plan's limits.")
+    ] = None,
     objective: Annotated[
-        Objective, typer.Option(help="What the best plans minimise.")
-    ] = Objective.PERSON_DISTANCE,
+        ObjectiveChoice, typer.Option(help="What the best plans minimise.")
+    ] = ObjectiveChoice.PERSON_DISTANCE,
     best: Annotated[int, typer.Option(min=1, max=100, metavar="N", help="Show the N best plans.")] = 1,
     sample: Annotated[int, typer.Option(min=0, max=100, metavar="N", help="Draw N plans at random.")] = 0,
     seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, metavar="N", help="For --sample.")] = 0,
@@ -143,21 +145,31 @@ def query(
         show_basis(response.header, what_if)
         show_query(response, with_front=front)
     if chart and response.pareto_front:
-        from muster.cli.evacuation_pictures import draw_front
+        from muster.render.evacuation_pictures import draw_front
 
         _write(chart, draw_front(response, chart.suffix[1:].lower()))
     elif chart:
         warn(f"The family has no plan left, so there is no front, and {chart} was not written.")
-    if announce:
+    intent = f"evacuation query --announce {question.SerializeToString(deterministic=True).hex()}"
+    if announce and not repeat(intent, server, request_id, json=json):
         if not response.best_plans:
             raise StateError("There is no plan to announce.")
-        _direct(_announcing(response.best_plans[0], response.current_plan), server, request_id, author, json)
+        directive = _announcing(response.best_plans[0], response.current_plan)
+        record([Event(evacuation_directive=directive)], server, request_id, author, json=json, intent=intent)
 
 
 @app.command()
 def export(
-    file: Annotated[Path, typer.Argument(help="Ends in .geojson or .csv; or .png, .svg or .pdf for a map.")],
+    file: Annotated[
+        Path, typer.Argument(help="A .pdf to hand out, a .png or .svg map, or .geojson or .csv.")
+    ],
     *,
+    shelter: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="For a PDF: only this shelter's page. Repeatable.")
+    ] = None,
+    time_zone: Annotated[
+        str, typer.Option(metavar="NAME", help="For a PDF, such as Asia/Tokyo. By default, the server's.")
+    ] = "",
     what_if: WhatIfFlag = None,
     server: ServerFlag = DEFAULT_SERVER,
 ) -> None:
@@ -165,14 +177,26 @@ def export(
     suffix = file.suffix.lower()
     if suffix not in (".geojson", ".json", ".csv", *_PICTURES):
         raise InputError(f"The name must end in one of .geojson, .csv, {', '.join(_PICTURES)}.", str(file))
-    kind = pb.EVACUATION_FORMAT_CSV if suffix == ".csv" else pb.EVACUATION_FORMAT_GEOJSON
-    request = pb.ExportEvacuationPlanRequest(format=kind, what_if=read_events(what_if))
+    if (shelter or time_zone) and suffix != ".pdf":
+        raise InputError("--shelter and --time-zone go with a PDF.", str(file))
+    request = pb.ExportEvacuationPlanRequest(
+        format=_FORMATS.get(suffix, pb.EVACUATION_FORMAT_GEOJSON),
+        what_if=read_events(what_if),
+        shelter_ids=shelter,
+        time_zone=time_zone,
+    )
     with connect(server) as client, busy("Planning"):
         response = client.evacuation.ExportEvacuationPlan(request)
-    if suffix in _PICTURES:
-        from muster.cli.evacuation_pictures import draw_map
+    for warning in response.warnings:
+        warn(warning)
+    if suffix == ".pdf":
+        _write(file, response.pdf)
+    elif suffix in _PICTURES:
+        from muster.render.evacuation_pictures import draw_map
 
-        basis = f"revision {response.header.revision}" + ", with supposed events" * bool(what_if)
+        basis = f"revision {response.header.revision}"
+        if what_if:
+            basis += ", with supposed events"
         _write(file, draw_map(response.content, basis, suffix[1:]))
     else:
         # Without the byte-order mark, Excel misreads Japanese names.
@@ -192,13 +216,16 @@ def announce_plan(
 ) -> None:
     """Record that people have been told the current plan. Later plans depart from it as little as they can."""
     directive = EvacuationDirective(announced_plan=AnnouncedPlan())
+    intent = "" if withdraw else "evacuation announce"
     if not withdraw:
+        if repeat(intent, server, request_id, json=json):
+            return
         with connect(server) as client:
             plan = client.evacuation.GetEvacuationPlan(pb.GetEvacuationPlanRequest()).plan
         if plan.stale or not plan.assignment.shelter_by_cell:
             raise StateError("The plan is out of date, or empty. Look at `muster evacuation` first.")
         directive = _announcing(plan.assignment, plan)
-    _direct(directive, server, request_id, author, json)
+    record([Event(evacuation_directive=directive)], server, request_id, author, json=json, intent=intent)
 
 
 @app.command()
@@ -213,21 +240,21 @@ def share(
     json: JsonFlag = False,
 ) -> None:
     """Set the share of residents who need a shelter."""
-    _direct(EvacuationDirective(evacuating_share=value), server, request_id, author, json)
+    directive = EvacuationDirective(evacuating_share=value)
+    record([Event(evacuation_directive=directive)], server, request_id, author, json=json)
 
 
 def _announcing(plan: partition_pb2.PartitionPlan, current: pb.EvacuationPlan) -> EvacuationDirective:
-    ratios = {s.shelter_id: plan.people_by_shelter[s.shelter_id] / s.capacity for s in current.shelters}
+    ratios = {
+        shelter.shelter_id: plan.people_by_shelter[shelter.shelter_id] / shelter.capacity
+        for shelter in current.shelters
+    }
     announced = AnnouncedPlan(
         shelter_by_cell=plan.shelter_by_cell,
         load_ratio_by_shelter=ratios,
         cell_size_meters=current.settings.cell_size_meters,
     )
     return EvacuationDirective(announced_plan=announced)
-
-
-def _direct(directive: EvacuationDirective, server: str, request_id: str, author: str, json: bool) -> None:
-    record([Event(evacuation_directive=directive)], server, request_id, author, json=json)
 
 
 def _pairs(texts: Iterable[str] | None, flag: str) -> list[partition_pb2.CellAssignment]:
@@ -243,7 +270,8 @@ def _pairs(texts: Iterable[str] | None, flag: str) -> list[partition_pb2.CellAss
 
 
 def _capacity(text: str) -> tuple[str, int]:
-    if not text.rpartition("=")[2].strip().isdecimal() or "=" not in text:
+    _, equals, people = text.rpartition("=")
+    if not equals or not people.strip().isdecimal():
         raise InputError(f'"{text}" is not SHELTER=PEOPLE with a whole number.', "--capacity")
     return read_quantity(text, "--capacity")
 

@@ -2,18 +2,18 @@
 
 import asyncio
 import json as json_text
-import os
 import sys
-from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from muster.cli.output import JsonFlag, busy, say, warn
-from muster.cli.partition import describe_count
-from muster.errors import InputError, StateError
+from muster.render.numbers import describe_count
+
+if TYPE_CHECKING:
+    from muster.features.evacuation.library import FamilyLibrary
 
 
 def precompute(
@@ -46,58 +46,64 @@ def precompute(
 
     Settings that are not given stay as the last run left them. An interrupted run goes on where it stopped.
     """
-    from muster.api.logs import configure_logs
-    from muster.live.evacuation.library import FOLDER, STANDING, Library, stored_settings
-    from muster.live.evacuation.precompute import build_families
-    from muster.live.workers import WORKER_MEMORY_BYTES, open_workers
-    from muster.live.world import World
-    from muster.partition.budget import Budget
-    from muster.partition.city.survey import Settings
-    from muster.region.store import load_region
+    from muster.features.evacuation.library import FOLDER
+    from muster.features.evacuation.precompute import (
+        FamilyLimits,
+        build_families,
+        families_to_build,
+        open_build_workers,
+        open_library,
+    )
+    from muster.features.evacuation.stored_family import STANDING
+    from muster.server.logs import configure_logs
 
-    budget, world = Budget(time_limit, memory_limit), World(load_region(region), folder=region)
-    if not world.region.population.people.any() or not world.shelters:
-        raise StateError("An evacuation plan needs a region imported with both --shelters and --population.")
-    settings = Settings()
-    with suppress(InputError):  # reading the library reports it
-        settings = stored_settings(world)
-    given = {"evacuating_share": share, "max_walk_meters": max_walk, "cell_size_meters": cell_size}
-    settings = replace(settings, **{name: value for name, value in given.items() if value is not None})
+    limits = FamilyLimits(seconds=time_limit, megabytes=memory_limit)
     with busy("Preparing"):
-        library = Library.read(world, settings)
+        library = open_library(
+            region, evacuating_share=share, max_walk_meters=max_walk, cell_size_meters=cell_size
+        )
     for fault in library.faults:
         warn(f"Replacing {fault}")
+    wanted = families_to_build(library, with_losses=losses)
 
-    wanted = [lost for lost in library.missing if losses or lost == STANDING]
-
-    def show(lost: str) -> None:
-        place = wanted.index(lost) + 1
-        label = f"[{place}/{len(wanted)}] {'Every shelter' if lost == STANDING else f'Without {lost}'}"
-        stored = library.families[lost]
-        if not json and stored:
-            say(
-                f"{label}: {describe_count(str(stored.count)).lower()}, worst load {stored.max_load_ratio:.2f}"
-            )
-        elif not json:
+    def show_saved(lost_shelter_id: str) -> None:
+        if json:
+            return
+        name = "Every shelter" if lost_shelter_id == STANDING else f"Without {lost_shelter_id}"
+        label = f"[{wanted.index(lost_shelter_id) + 1}/{len(wanted)}] {name}"
+        stored = library.families[lost_shelter_id]
+        if stored:
+            count = describe_count(str(stored.count)).lower()
+            say(f"{label}: {count}, worst load {stored.max_load_ratio:.2f}")
+        else:
             say(f"{label}: no shelter can be reached")
 
-    pool = open_workers(workers or os.cpu_count() or 1, WORKER_MEMORY_BYTES + (memory_limit << 20), scheduler)
+    pool = open_build_workers(workers, limits, scheduler)
     configure_logs()
     with busy("Building"):
-        asyncio.run(build_families(library, wanted, budget, pool, show))
+        asyncio.run(build_families(library, wanted, limits=limits, workers=pool, on_saved=show_saved))
+    if json:
+        _print_report(library)
+    else:
+        _show_summary(library, region / FOLDER)
 
+
+def _print_report(library: "FamilyLibrary") -> None:
     families = [
-        {"lost_shelter_id": lost, "count": str(stored.count), "max_load_ratio": stored.max_load_ratio}
-        for lost, stored in sorted(library.families.items())
+        {"lost_shelter_id": shelter_id, "count": str(stored.count), "max_load_ratio": stored.max_load_ratio}
+        for shelter_id, stored in sorted(library.families.items())
         if stored
     ]
-    if json:
-        sys.stdout.write(
-            json_text.dumps({"settings": asdict(settings), "families": families}, indent=2) + "\n"
-        )
-    else:
-        say(
-            f"{region / FOLDER} holds {len(families)} of {len(library.families) + len(library.missing)} families, "
-            f"for {settings.evacuating_share:.0%} of residents, walks of up to {settings.max_walk_meters:,.0f} m and "
-            f"cells of {settings.cell_size_meters:,.0f} m. A running server takes them up on SIGHUP."
-        )
+    report = {"settings": asdict(library.settings), "families": families}
+    sys.stdout.write(json_text.dumps(report, indent=2) + "\n")
+
+
+def _show_summary(library: "FamilyLibrary", folder: Path) -> None:
+    settings = library.settings
+    built = sum(stored is not None for stored in library.families.values())
+    possible = len(library.families) + len(library.missing)
+    say(
+        f"{folder} holds {built} of {possible} families, for {settings.evacuating_share:.0%} of residents, "
+        f"walks of up to {settings.max_walk_meters:,.0f} m and cells of {settings.cell_size_meters:,.0f} m. "
+        "A running server takes them up on SIGHUP."
+    )

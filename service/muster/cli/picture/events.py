@@ -8,18 +8,13 @@ from typing import Annotated
 import typer
 from google.protobuf import json_format, text_format
 
-from muster.api.json_messages import from_document, parse_json
 from muster.cli.connection import DEFAULT_SERVER, ServerFlag, connect
+from muster.cli.event_files import read_events
 from muster.cli.output import JsonFlag, local_time, print_json, say
-from muster.cli.writing import AuthorFlag, DryRunFlag, RequestIdFlag, record
-from muster.region.text import decode, read_text
+from muster.cli.recording import AuthorFlag, DryRunFlag, RequestIdFlag, record
 from muster_client import Client
-from muster_client.v1.events_pb2 import Event, LogEntry
-from muster_client.v1.state_pb2 import ListEventsRequest, ListEventsResponse, RecordEventsRequest
-
-WhatIfFlag = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Answer as if the events in this JSON file had happened.")
-]
+from muster_client.v1.events_pb2 import LogEntry
+from muster_client.v1.state_pb2 import ListEventsRequest, ListEventsResponse
 
 _DETAIL_CHARACTERS = 160
 _EVENTS_SHOWN = 20
@@ -40,7 +35,10 @@ def events(
 ) -> None:
     """The log: each write with its revision, time, author and request id."""
     request = ListEventsRequest(
-        after_revision=after, skip_positions=not positions, skip_plans=not plans, page_size=1_000
+        after_revision=after,
+        skip_positions=not positions,
+        skip_plans=not plans,
+        page_size=1_000,
     )
     with connect(server) as client:
         whole = ListEventsResponse()
@@ -72,21 +70,6 @@ def record_file(
 ) -> None:
     """Record the events in a file, all or none."""
     record(read_events(file), server, request_id, author, json=json, dry_run=dry_run)
-
-
-def read_events(file: Path | None) -> list[Event]:
-    if file is None:
-        return []
-    document = parse_json(read_input(file))
-    return list(
-        from_document(
-            {"events": document if isinstance(document, list) else [document]}, RecordEventsRequest
-        ).events
-    )
-
-
-def read_input(file: Path) -> str:
-    return (decode(sys.stdin.buffer.read(), "standard input") if str(file) == "-" else read_text(file)).text
 
 
 def _pages(client: Client, request: ListEventsRequest) -> Iterator[ListEventsResponse]:

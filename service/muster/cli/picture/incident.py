@@ -4,20 +4,24 @@ from typing import Annotated
 
 import typer
 
+from muster.base.errors import InputError
 from muster.cli.connection import DEFAULT_SERVER, ServerFlag, read_point, read_quantity
-from muster.cli.dispatch import (
+from muster.cli.dispatch.commands import (
     AlarmFlag,
     ClockFlag,
     DeadlineFlag,
+    HeadingFlag,
     NeedFlag,
+    NoLightsFlag,
     PriorityFlag,
+    SettingFlag,
     TypeFlag,
     read_clock,
     read_needs,
+    read_setting,
 )
 from muster.cli.output import JsonFlag
-from muster.cli.writing import AuthorFlag, DryRunFlag, NoteFlag, RequestIdFlag, record
-from muster.errors import InputError
+from muster.cli.recording import AuthorFlag, DryRunFlag, NoteFlag, RequestIdFlag, record
 from muster_client.v1 import events_pb2 as pb
 
 app = typer.Typer(help="Report incidents, commit units to them, and close them.", no_args_is_help=True)
@@ -34,6 +38,9 @@ def report(
     need: NeedFlag = None,
     deadline: DeadlineFlag = None,
     clock: ClockFlag = None,
+    setting: SettingFlag = None,
+    heading: HeadingFlag = None,
+    no_lights: NoLightsFlag = False,
     priority: PriorityFlag = 0,
     incident_id: Annotated[
         str, typer.Option("--id", show_default=False, help="By default, one is made.")
@@ -55,6 +62,9 @@ def report(
         needs=read_needs(need, deadline),
         clock=read_clock(clock),
         description=note,
+        setting=read_setting(setting),
+        heading_degrees=heading,
+        without_lights=no_lights,
     )
     record([pb.Event(incident_reported=event)], server, request_id, author, json=json)
 

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from muster.base.errors import InputError
 from muster.cli.connection import (
     DEFAULT_SERVER,
     WHOLE_LIMIT,
@@ -14,8 +15,7 @@ from muster.cli.connection import (
     read_time,
 )
 from muster.cli.output import JsonFlag
-from muster.cli.writing import AuthorFlag, RequestIdFlag, record
-from muster.errors import InputError
+from muster.cli.recording import AuthorFlag, RequestIdFlag, record
 from muster_client.v1 import events_pb2 as pb
 
 
@@ -49,6 +49,11 @@ def unit(
     cross_staffed_with: Annotated[
         str | None, typer.Option(metavar="UNIT", help='"" ends the pairing.')
     ] = None,
+    height: Annotated[
+        float | None, typer.Option(metavar="METERS", help="0 takes the region's figure.")
+    ] = None,
+    width: Annotated[float | None, typer.Option(metavar="METERS", help="Without mirrors.")] = None,
+    weight: Annotated[float | None, typer.Option(metavar="TONNES", help="Laden.")] = None,
     request_id: RequestIdFlag = "",
     author: AuthorFlag = "",
     server: ServerFlag = DEFAULT_SERVER,
@@ -61,6 +66,9 @@ def unit(
         station_id=station,
         cross_staffed_with=cross_staffed_with,
         in_quarters=in_quarters,
+        height_meters=height,
+        width_meters=width,
+        weight_tonnes=weight,
     )
     events = []
     if change.ListFields():
@@ -108,18 +116,29 @@ def shelter(
         str | None, typer.Option(metavar="LAT,LON", help="With --capacity, adds a shelter.")
     ] = None,
     name: Annotated[str, typer.Option(show_default=False)] = "",
+    reserved_for: Annotated[
+        str | None, typer.Option(metavar="GROUP", help='The only people whom it takes. "" opens it to all.')
+    ] = None,
+    unfit_for: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KIND", help='A hazard, such as flood. May be repeated. "" clears the list.'),
+    ] = None,
     request_id: RequestIdFlag = "",
     author: AuthorFlag = "",
     server: ServerFlag = DEFAULT_SERVER,
     json: JsonFlag = False,
 ) -> None:
-    """Report a shelter's status, capacity or head count, or add a shelter."""
+    """Report a shelter's status, capacity, head count or use, or add a shelter."""
     change = pb.ShelterUpdated(
         status=pb.ShelterStatus.Value(f"SHELTER_STATUS_{status.name if status else 'UNSPECIFIED'}"),
         capacity=capacity,
         head_count=head_count,
         location=read_point(at) if at else None,
         display_name=name,
+        reserved_for=reserved_for,
+        unfit_for=pb.HazardKinds(kinds=[kind for text in unfit_for for kind in text.split(",")])
+        if unfit_for
+        else None,
     )
     if not change.ListFields():
         raise InputError("say what has changed, as with --status or --head-count.")

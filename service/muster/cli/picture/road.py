@@ -6,12 +6,25 @@ from typing import Annotated
 
 import typer
 
+from muster.base.errors import InputError
 from muster.cli.connection import DEFAULT_SERVER, ServerFlag, read_area, read_point, read_time
+from muster.cli.hazard_files import (
+    ArrivalTimesFlag,
+    DelayFlag,
+    FileOptionFlag,
+    KindFlag,
+    SparesFlag,
+    TimeColumnFlag,
+    TimeUnitFlag,
+    WalkingSpeedFlag,
+    ZeroTimeFlag,
+    read_forecast,
+)
 from muster.cli.output import JsonFlag
-from muster.cli.writing import AuthorFlag, DryRunFlag, NoteFlag, RequestIdFlag, UntilFlag, record
-from muster.errors import InputError
+from muster.cli.recording import AuthorFlag, DryRunFlag, NoteFlag, RequestIdFlag, UntilFlag, record
 from muster.region.text import decode, read_bytes
 from muster_client.v1 import events_pb2 as pb
+from muster_client.v1.hazard_forecast_pb2 import HazardForecast
 
 road = typer.Typer(help="Close, slow and reopen roads.", no_args_is_help=True)
 hazard = typer.Typer(help="Declare and lift hazard areas.", no_args_is_help=True)
@@ -25,7 +38,6 @@ IdFlag = Annotated[
     str, typer.Option("--id", show_default=False, help="By default, one is made. A standing one is replaced.")
 ]
 ClosesFlag = Annotated[bool, typer.Option("--close-roads", help="Close the roads inside to vehicles.")]
-SparesFlag = Annotated[bool, typer.Option("--spare-shelters", help="Keep the shelters inside in use.")]
 
 
 @road.command("close")
@@ -103,8 +115,16 @@ def declare(
     at: AtFlag = None,
     radius: RadiusFlag = None,
     geojson: GeojsonFlag = None,
+    arrival_times: ArrivalTimesFlag = None,
+    zero_time: ZeroTimeFlag = None,
+    time_unit: TimeUnitFlag = None,
+    column: TimeColumnFlag = None,
+    option: FileOptionFlag = None,
+    walking_speed: WalkingSpeedFlag = None,
+    delay: DelayFlag = None,
     close_roads: ClosesFlag = False,
     spare_shelters: SparesFlag = False,
+    kind: KindFlag = "",
     until: UntilFlag = None,
     hazard_id: IdFlag = "",
     note: NoteFlag = "",
@@ -114,11 +134,21 @@ def declare(
     server: ServerFlag = DEFAULT_SERVER,
     json: JsonFlag = False,
 ) -> None:
-    """Declare a circle or a GeoJSON area dangerous."""
+    """Declare a circle or a GeoJSON area dangerous, or say when a hazard arrives where."""
+    if arrival_times and (at or geojson or radius is not None):
+        raise InputError("it gives the area, so leave out --at, --radius and --geojson.", "--arrival-times")
+    if not arrival_times and (walking_speed is not None or delay is not None):
+        raise InputError("--walking-speed and --delay need it.", "--arrival-times")
+    forecast = read_forecast(
+        arrival_times, server, time_unit=time_unit, zero_time=zero_time, column=column, option=option
+    )
+    if forecast:
+        forecast.MergeFrom(HazardForecast(walking_speed_meters_per_second=walking_speed, delay_seconds=delay))
     event = pb.HazardDeclared(
         hazard_id=hazard_id,
-        area=read_area(at, radius, geojson),
-        effects=pb.HazardEffects(closes_roads=close_roads, spares_shelters=spare_shelters),
+        area=None if forecast else read_area(at, radius, geojson),
+        forecast=forecast,
+        effects=pb.HazardEffects(closes_roads=close_roads, spares_shelters=spare_shelters, kind=kind),
         expire_time=read_time(until, "--until"),
         description=note,
     )
@@ -131,21 +161,21 @@ def alert(
     *,
     close_roads: ClosesFlag = False,
     spare_shelters: SparesFlag = False,
+    kind: KindFlag = "",
     dry_run: DryRunFlag = False,
     request_id: RequestIdFlag = "",
     author: AuthorFlag = "",
     server: ServerFlag = DEFAULT_SERVER,
     json: JsonFlag = False,
 ) -> None:
-    """Take in a Common Alerting Protocol message."""
+    """Take in a Common Alerting Protocol message, and say which hazards it declared, updated or lifted."""
     data = read_bytes(file)
     declared = re.match(rb"<\?xml[^>]*encoding=[\"']((?!utf)[\w-]+)", data, re.IGNORECASE)
-    event = pb.AlertReceived(
-        cap_xml=decode(data, str(file), declared[1].decode() if declared else None).text,
-        effects=pb.HazardEffects(closes_roads=close_roads, spares_shelters=spare_shelters)
-        if close_roads or spare_shelters
-        else None,
-    )
+    event = pb.AlertReceived(cap_xml=decode(data, str(file), declared[1].decode() if declared else None).text)
+    if close_roads or spare_shelters or kind:
+        event.effects.CopyFrom(
+            pb.HazardEffects(closes_roads=close_roads, spares_shelters=spare_shelters, kind=kind)
+        )
     record([pb.Event(alert_received=event)], server, request_id, author, json=json, dry_run=dry_run)
 
 

@@ -6,14 +6,14 @@ from typing import Annotated
 
 import typer
 
-from muster.cli.advice import show_warnings
 from muster.cli.connection import DEFAULT_SERVER, ServerFlag, connect
-from muster.cli.dispatch import show_basis
-from muster.cli.events import WhatIfFlag, read_events
-from muster.cli.output import JsonFlag, local_time, print_json, print_table, say
+from muster.cli.dispatch.tables import show_warnings
+from muster.cli.event_files import WhatIfFlag, read_events
+from muster.cli.hazard_tables import HAZARD_COLUMNS, hazard_row
+from muster.cli.output import JsonFlag, local_time, print_json, print_table, say, show_basis
 from muster_client.v1.common_pb2 import LatLng
 from muster_client.v1.dispatch_pb2 import ListRunCardsRequest
-from muster_client.v1.events_pb2 import HazardDeclared, RoadRestricted, ShelterStatus, UnitStatus
+from muster_client.v1.events_pb2 import RoadRestricted, ShelterStatus, UnitStatus
 from muster_client.v1.recommendation_pb2 import DeadlineClock, Need
 from muster_client.v1.region_pb2 import GetRegionRequest
 from muster_client.v1.state_pb2 import GetStateRequest, GetStateResponse
@@ -60,7 +60,7 @@ def run_cards(
 ) -> None:
     """The run cards in force."""
     if template:
-        typer.echo((files("muster.live") / "default_run_cards.toml").read_text("utf-8"), nl=False)
+        typer.echo((files("muster.state") / "default_run_cards.toml").read_text("utf-8"), nl=False)
         return
     with connect(server) as client:
         response = client.dispatch.ListRunCards(ListRunCardsRequest())
@@ -123,20 +123,21 @@ def _tables(state: GetStateResponse) -> Iterable[tuple[str, Sequence[str], Seque
         for report, count in ((item.report, item.link_count) for item in state.restrictions)
     ]
     yield "Roads", ("Id", "Effect", "Links", "Until", "Note"), restrictions
-    hazards = [
-        (item.hazard_id, "closed" if item.effects.closes_roads else "open", _until(item), item.description)
-        for item in state.hazards
-    ]
-    yield "Hazards", ("Id", "Roads", "Until", "Note"), hazards
+    for title, reports in (("Hazards", state.hazards), ("Upcoming hazards", state.upcoming_hazards)):
+        yield title, HAZARD_COLUMNS, [hazard_row(report) for report in reports]
     shelters = [
         (
             *(item.shelter_id, item.display_name, _word(ShelterStatus.Name(item.status))),
             f"{item.capacity:,}" + " (assumed)" * item.capacity_assumed,
             f"{item.head_counts[-1].people:,}" if item.head_counts else "",
+            "; ".join(
+                [f"only {item.reserved_for}"] * bool(item.reserved_for)
+                + [f"unfit for {', '.join(item.unfit_for)}"] * bool(item.unfit_for)
+            ),
         )
         for item in state.shelters
     ]
-    yield "Shelters", ("Id", "Name", "Status", "Capacity", "People"), shelters
+    yield "Shelters", ("Id", "Name", "Status", "Capacity", "People", "Use"), shelters
     plans = [
         (plan.published.planner, "stale" if plan.stale else "current", plan.published.summary)
         for plan in state.plans
@@ -152,7 +153,7 @@ def _point(point: LatLng) -> str:
     return f"{point.latitude:.5f},{point.longitude:.5f}"
 
 
-def _until(report: RoadRestricted | HazardDeclared) -> str:
+def _until(report: RoadRestricted) -> str:
     return local_time(report.expire_time) if report.HasField("expire_time") else ""
 
 

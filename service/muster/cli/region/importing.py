@@ -7,19 +7,21 @@ from typing import Annotated
 
 import typer
 
+from muster.base.errors import InputError
 from muster.cli.output import JsonFlag, say
-from muster.cli.reading import (
+from muster.cli.region.input_files import (
     ColumnFlag,
+    DefaultCapacityFlag,
     MeansFlag,
     OnlyFlag,
     OptionFlag,
-    overridden,
+    PeopleEachFlag,
     print_document,
-    print_reading,
+    print_report,
     progress_bar,
+    with_overrides,
 )
-from muster.errors import InputError
-from muster.region.tables.source import Source
+from muster.region.tables.input_file import InputFile
 
 
 def _file(what: str) -> typer.models.OptionInfo:
@@ -47,12 +49,8 @@ def import_files(
         ),
     ] = None,
     name: Annotated[str | None, typer.Option(help="The region's name. By default, its folder's.")] = None,
-    default_capacity: Annotated[
-        int | None,
-        typer.Option(
-            min=0, max=1_000_000, metavar="N", help="People, for a shelter whose capacity is not given."
-        ),
-    ] = None,
+    default_capacity: DefaultCapacityFlag = None,
+    people_each: PeopleEachFlag = None,
     apparatus: Annotated[
         str | None, typer.Option(help='What each station houses if no file says. By default, "engine".')
     ] = None,
@@ -87,37 +85,42 @@ def import_files(
         "candidates": candidates,
         "population": population,
     }
-    sources = recipe.sources | {
-        role: replace(recipe.sources.get(role, Source(role, path)), path=path)
-        for role, path in paths.items()
-        if path
-    }
+    sources = dict(recipe.sources)
+    for role, path in paths.items():
+        if path and role in sources:
+            sources[role] = replace(sources[role], path=path)  # its saved flags still apply
+        elif path:
+            sources[role] = InputFile(role, path)
+    if people_each is not None and "population" not in sources:
+        raise InputError("it needs --population FILE.", "--people-each")
     kinds = recipe.apparatus if apparatus is None else tuple(map(slug, apparatus.split(",")))
     if not all(kinds):
         raise InputError('list kinds of unit, such as "engine,ladder".', "--apparatus")
     recipe = Recipe(
-        overridden(sources, column, option, only, means),
-        name or recipe.name,
-        recipe.default_capacity if default_capacity is None else default_capacity,
-        kinds,
-        tuple(credit or recipe.credits),
+        sources=with_overrides(sources, column=column, option=option, only=only, means=means),
+        name=name or recipe.name,
+        default_capacity=recipe.default_capacity if default_capacity is None else default_capacity,
+        apparatus=kinds,
+        credits=tuple(credit or recipe.credits),
+        people_each=recipe.people_each if people_each is None else people_each,
     )
-    before = repeat or out
-    if profile is None and (before / PROFILE).exists():
-        profile = before / PROFILE
-    travel = read_profile(profile) if profile else default_profile()
-    earlier = load_region(before, travel) if (before / MANIFEST).exists() else None
+    old_folder = repeat or out
+    if profile is None and (old_folder / PROFILE).exists():
+        profile = old_folder / PROFILE
+    travel_profile = read_profile(profile) if profile else default_profile()
+    earlier = load_region(old_folder, travel_profile) if (old_folder / MANIFEST).exists() else None
 
     with progress_bar() as progress:
-        region, report = import_region(recipe, travel, earlier, progress)
+        region, reports = import_region(recipe, travel_profile, earlier=earlier, progress=progress)
         progress("Saving", 0, None)
-        save_region(region, out, provenance=provenance(recipe, report))
+        save_region(region, out, provenance=provenance(recipe, reports))
     if as_json:
         print_document(
-            {"name": region.name, "fingerprint": region.fingerprint, "report": list(map(asdict, report))}
+            {"name": region.name, "fingerprint": region.fingerprint, "report": list(map(asdict, reports))}
         )
         return
-    for reading in report:
-        print_reading(reading)
-    say(f"\nSaved {region.name}, with {f'the profile {profile}' if profile else 'the default profile'}.")
+    for report in reports:
+        print_report(report)
+    which_profile = f"the profile {profile}" if profile else "the default profile"
+    say(f"\nSaved {region.name}, with {which_profile}.")
     say(f"Next: muster serve --region {shlex.quote(str(out))}")

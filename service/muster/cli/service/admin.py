@@ -1,17 +1,19 @@
-"""`muster reload`, `muster backup`, `muster restore` and `muster warm-up`."""
+"""`muster reload`, `muster backup`, `muster restore`, `muster verify` and `muster warm-up`."""
 
 import json as json_text
 import os
-import tempfile
+from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from muster.base.atomic_files import replacing
+from muster.base.errors import InputError, MusterError
 from muster.cli.connection import DEFAULT_SERVER, ServerFlag, connect
-from muster.cli.output import JsonFlag, busy, print_json, say, warn
-from muster.errors import InputError
+from muster.cli.output import JsonFlag, busy, fail, print_json, say, warn
 from muster_client.v1.admin_pb2 import BackupRequest, ReloadRequest
 
 _BACKUP_SECONDS = 86_400.0
@@ -34,31 +36,27 @@ def reload(*, server: ServerFlag = DEFAULT_SERVER, json: JsonFlag = False) -> No
 
 
 def backup(
-    file: Annotated[
-        Path, typer.Argument(help="Where to put it. A file there is replaced only by a whole backup.")
-    ],
+    file: Annotated[Path, typer.Argument(help="Where to put it.")],
     *,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace a file that is there, once the new backup is whole.")
+    ] = False,
     server: ServerFlag = DEFAULT_SERVER,
     json: JsonFlag = False,
 ) -> None:
     """Copy a running server's log to a file."""
-    from muster.live.log.backup import verify
+    from muster.state.log import backup
 
-    if (file.parent / "lock").exists() and file.name.startswith("log.sqlite3"):
-        raise InputError("this is a server's own log. Name another file.", str(file))
-    try:
-        with tempfile.TemporaryDirectory(dir=file.parent, prefix=".muster-") as folder:
-            draft = Path(folder) / "backup"
-            draft.touch(0o600)
-            with connect(server) as client, draft.open("wb") as output, busy("Copying"):
-                for piece in client.admin.Backup(BackupRequest(), timeout=_BACKUP_SECONDS):
-                    output.write(piece.data)
-                output.flush()
-                os.fsync(output.fileno())
-            revision = verify(draft)
-            draft.replace(file)
-    except OSError as error:
-        raise InputError(f"it cannot be written: {error.strerror}.", str(file)) from error
+    if (file.parent / "lock").exists() and file.name.startswith(("log.sqlite3", "reached", "lock")):
+        raise InputError("this is a server's own file. Name another.", str(file))
+    _check_free(file, overwrite=overwrite)
+    with replacing(file, mode=0o600) as draft:
+        with connect(server) as client, busy("Copying"):
+            for piece in client.admin.Backup(BackupRequest(), timeout=_BACKUP_SECONDS):
+                draft.write(piece.data)
+        draft.flush()
+        revision = backup.verify(Path(draft.name))
+        _check_free(file, overwrite=overwrite)  # again, as the copy may have taken minutes
     _report(revision, f"{file} holds the log up to revision {revision}.", json=json)
 
 
@@ -72,8 +70,8 @@ def restore(
     json: JsonFlag = False,
 ) -> None:
     """Make a new log from a backup, on either database. It never overwrites a log."""
-    from muster.live.log import backup
-    from muster.live.log.opening import open_database
+    from muster.state.log import backup
+    from muster.state.log.opening import open_database
 
     with busy("Restoring"):
         revision = backup.verify(file)
@@ -84,26 +82,94 @@ def restore(
     )
 
 
+def verify(
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="[BACKUP]...", help="Files from `muster backup`.")
+    ] = None,
+    *,
+    state: Annotated[
+        str, typer.Option(metavar="DIR|URL", show_default=False, help="A log. A server may be using it.")
+    ] = "",
+    region: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A region. Without --state, the log in it too.")
+    ] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Check backups, a log and a region for damage. It changes nothing, and exits 1 if it finds any."""
+    if not (files or state or region):  # so that it checks what `muster serve` would use
+        state = os.environ.get("MUSTER_STATE", "")
+        region = Path(folder) if (folder := os.environ.get("MUSTER_REGION")) else None
+    if region and not state and (region / "state").exists():
+        state = str(region / "state")
+    checks = [("backup", partial(_verify_backup, file)) for file in files or ()]
+    if region:
+        checks.append(("region", partial(_verify_region, region)))
+    if state:
+        checks.append(("log", partial(_verify_log, state)))
+    if not checks:
+        raise InputError("name a backup file, or give --state or --region.")
+    findings = [_finding(kind, check) for kind, check in checks]
+    if json:
+        typer.echo(json_text.dumps({"findings": findings}))
+    else:
+        for finding in findings:
+            (say if finding["ok"] else fail)(finding["message"])
+    if not all(finding["ok"] for finding in findings):
+        raise typer.Exit(1)
+
+
 def warm_up() -> None:
     """Compile every kernel now, so that no first start or first solve waits for it."""
-    from muster.closure import solve as closure
-    from muster.live.warm_up import warm_up as dispatch
-    from muster.live.world import World
-    from muster.partition import solve as partition
-    from muster.siting.refuges import solve as refuges
-    from muster.siting.sinks import solve as sinks
+    from muster.app.features import compile_kernels
 
     with busy("Compiling"):
-        dispatch(World.load(None, None))
-        for step in (
-            partition.warm_up,
-            partition.warm_up_cities,
-            closure.warm_up,
-            sinks.warm_up,
-            refuges.warm_up,
-        ):
-            step()
+        compile_kernels()
     say("The kernels are compiled.")
+
+
+def _check_free(file: Path, *, overwrite: bool) -> None:
+    if file.is_dir():
+        raise InputError("this is a folder. Name a file in it.", str(file))
+    if os.path.lexists(file) and not overwrite:
+        raise InputError("this file exists. Name another, or pass --overwrite.", str(file))
+
+
+def _finding(kind: str, check: Callable[[], dict[str, str]]) -> dict[str, Any]:
+    try:
+        with busy(f"Checking the {kind}"):
+            return {"kind": kind, "ok": True, **check()}
+    except MusterError as error:
+        return {"kind": kind, "ok": False, "message": str(error)}
+
+
+def _verify_backup(file: Path) -> dict[str, str]:
+    from muster.state.log import backup
+
+    if file.is_dir():
+        raise InputError(
+            "this is a folder. Give a log's folder as --state, and a region's as --region.", str(file)
+        )
+    revision = backup.verify(file)
+    return {"revision": str(revision), "message": f"The backup {file} is whole, up to revision {revision}."}
+
+
+def _verify_region(folder: Path) -> dict[str, str]:
+    from muster.region.store import load_region
+
+    return {"message": f"The region {load_region(folder).name} is whole."}
+
+
+def _verify_log(state: str) -> dict[str, str]:
+    from muster.state.log.opening import verify_log
+
+    revision, found_format = verify_log(state)
+    message = f"The log is whole, up to revision {revision}."
+    if found_format == 1:
+        message = (
+            f"The log can be read up to revision {revision}. It has format 1, with no checksums, so a changed "
+            "byte may not show. A server adds them when it opens the log."
+        )
+    return {"revision": str(revision), "message": message}
 
 
 def _report(revision: int, text: str, *, json: bool) -> None:

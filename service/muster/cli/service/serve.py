@@ -9,9 +9,9 @@ from typing import Annotated, Any
 
 import typer
 
-from muster.api import access
-from muster.api.settings import Address, Settings
 from muster.cli.output import JsonFlag, print_table, say, warn
+from muster.server import access
+from muster.server.settings import Address, ServerSettings
 from muster_client import DEFAULT_SERVER
 
 token = typer.Typer(
@@ -19,7 +19,7 @@ token = typer.Typer(
 )
 
 
-class Role(StrEnum):
+class RoleChoice(StrEnum):
     READ = "read"
     DISPATCH = "dispatch"
     ADMIN = "admin"
@@ -57,13 +57,13 @@ def serve(
     ] = None,
     retained_events: Annotated[
         int, _option("retained-events", "N", "How far back any state can be rebuilt.", min=1)
-    ] = Settings.retained_events,
+    ] = ServerSettings.retained_events,
     workers: Annotated[
         int, _option("workers", "N", "How many long solves may run at once.", min=1, max=256)
-    ] = Settings.workers,
+    ] = ServerSettings.workers,
     worker_memory_megabytes: Annotated[
         int, _option("worker-memory-megabytes", "N", "A worker that passes this is stopped.", min=256)
-    ] = Settings.worker_memory_megabytes,
+    ] = ServerSettings.worker_memory_megabytes,
     scheduler: Annotated[
         str, _option("scheduler", "URL", "Run long solves on this Dask cluster.", show_default=False)
     ] = "",
@@ -82,7 +82,7 @@ def serve(
     ] = False,
 ) -> None:
     """Run the service."""
-    settings = Settings(
+    settings = ServerSettings(
         grpc=Address.parse(grpc, "--grpc"),
         http=Address.parse(http, "--http"),
         region=region,
@@ -101,14 +101,14 @@ def serve(
     # The imports take seconds, in which there is nothing to drain or reload.
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     signal.signal(signal.SIGHUP, lambda *_: None)
-    from muster.api import server
+    from muster.app import lifecycle as server
 
     server.serve(settings)
 
 
 @token.command()
 def create(
-    name: str, *, role: Annotated[Role, typer.Option()], tokens: TokensFlag, json: JsonFlag = False
+    name: str, *, role: Annotated[RoleChoice, typer.Option()], tokens: TokensFlag, json: JsonFlag = False
 ) -> None:
     """Make a token, and print it. Only its hash is kept."""
     secret = access.create_token(tokens, name, access.Role[role.name])

@@ -1,24 +1,23 @@
-"""`muster closures`: the live closing schedule, and what operators tell its planner."""
+"""`muster shelter-closing`: the live closing schedule, and what operators tell its planner."""
 
-import time
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from muster.cli.advice import show_warnings
-from muster.cli.closures_csv import moves_csv, shelters_csv
-from muster.cli.closures_view import show_directives, show_schedule
+from muster.base.errors import InputError
 from muster.cli.connection import DEFAULT_SERVER, ServerFlag, connect, read_quantity
-from muster.cli.dispatch import show_basis
-from muster.cli.events import WhatIfFlag, read_events
-from muster.cli.output import JsonFlag, busy, print_json, print_table, say, warn
-from muster.cli.writing import AuthorFlag, RequestIdFlag, record
-from muster.errors import InputError, StateError
+from muster.cli.dispatch.tables import show_warnings
+from muster.cli.event_files import WhatIfFlag, read_events
+from muster.cli.output import JsonFlag, busy, print_json, print_table, say, show_basis, warn
+from muster.cli.recording import AuthorFlag, RequestIdFlag, record, repeat
+from muster.cli.shelter_closing.schedule_tables import show_directives, show_schedule
+from muster.cli.shelter_closing.waiting import NO_COUNTS, fetch_schedule, final_schedule
+from muster.render.closing_csv import moves_csv, shelters_csv
 from muster_client.v1 import closing_directive_pb2 as directives
 from muster_client.v1 import closing_pb2 as pb
 from muster_client.v1.events_pb2 import Event
-from muster_client.v1.state_pb2 import GetStateRequest
+from muster_client.v1.state_pb2 import ListEventsRequest
 
 app = typer.Typer()
 
@@ -26,11 +25,10 @@ WaitFlag = Annotated[
     bool, typer.Option("--wait", help="Wait until the search for a better schedule has ended.")
 ]
 _CHART_FORMATS = ("pdf", "png", "svg")
-_NO_COUNTS = "There is no closing schedule until a shelter is counted: muster shelter ID --head-count N."
 
 
 @app.callback(invoke_without_command=True)
-def closures(
+def shelter_closing(
     context: typer.Context,
     *,
     wait: WaitFlag = False,
@@ -52,24 +50,18 @@ def closures(
                 pb.GetClosingScheduleRequest(what_if=read_events(what_if))
             )
     else:
-        response = _fetch(server, wait=wait)
+        response = fetch_schedule(server, wait=wait)
     if json:
         print_json(response)
     elif not response.HasField("schedule"):
-        say(_NO_COUNTS)
+        say(NO_COUNTS)
     elif what_if:
         show_basis(response.header, what_if)
         show_schedule(response.schedule, given=False)
     else:
         show_basis(response.header, None)
         show_schedule(response.schedule, given=False)
-        state = (
-            "It is out of date." if response.status.stale else "A better one may follow; --wait waits for it."
-        )
-        settled = response.status.published.final and not response.status.stale
-        say(
-            f"Made for revision {response.status.published.input_revision}. {'' if settled else state}".rstrip()
-        )
+        say(_status_line(response))
 
 
 @app.command()
@@ -85,11 +77,11 @@ def export(
         raise InputError(
             f"the name must end in {'.csv' if moves else '.csv, .pdf, .png or .svg'}.", str(file)
         )
-    schedule = _settled_schedule(server)
+    schedule = final_schedule(server)
     if kind == "csv":
         content = moves_csv(schedule) if moves else shelters_csv(schedule)
     else:
-        from muster.cli.closures_chart import draw_chart
+        from muster.render.closing_chart import draw_chart
 
         content, unnamed = draw_chart(schedule, kind)
         if unnamed:
@@ -142,23 +134,31 @@ def announce(
     json: JsonFlag = False,
 ) -> None:
     """Record the dates that the public has been told, so that they change only for a real saving."""
-    from muster.live.closing.directives import read_date
+    from muster.state.closing_directives import read_date
 
     chosen = _read_dates(dates or [])
+    intent = ""
     if through:
         limit = read_date(through, "--through").isoformat()
-        shelters = _settled_schedule(server).shelters
-        chosen = {
-            s.shelter_id: s.closing_date for s in shelters if "" < s.closing_date <= limit and not s.unusable
-        } | chosen
+        intent = f"shelter-closing announce --through {limit} {sorted(chosen.items())}"
+        if revision := repeat(intent, server, request_id, json=json):
+            with connect(server) as client:
+                page = client.state.ListEvents(ListEventsRequest(after_revision=revision - 1, page_size=1))
+            _show_announced(page.entries[0].events[0].closing_directive, json=json)
+            return
+        scheduled = {
+            entry.shelter_id: entry.closing_date
+            for entry in final_schedule(server).shelters
+            if entry.closing_date and entry.closing_date <= limit and not entry.unusable
+        }
+        chosen = scheduled | chosen
     if not chosen:
         raise InputError(
             f"no shelter closes by {through}." if through else "give SHELTER=DATE, or --through."
         )
     directive = directives.ClosingDirective(announcement=directives.ClosingAnnouncement(closing_dates=chosen))
-    record([Event(closing_directive=directive)], server, request_id, author, json=json)
-    if not json:
-        print_table(["Shelter", "Announced"], ((key, day or "withdrawn") for key, day in chosen.items()))
+    record([Event(closing_directive=directive)], server, request_id, author, json=json, intent=intent)
+    _show_announced(directive, json=json)
 
 
 @app.command()
@@ -186,13 +186,8 @@ def rule(
     if not change.ListFields():
         raise InputError("say what has changed, as with --close-by or --hold-open.")
     change.shelter_id = shelter_id
-    record(
-        [Event(closing_directive=directives.ClosingDirective(rule=change))],
-        server,
-        request_id,
-        author,
-        json=json,
-    )
+    directive = directives.ClosingDirective(rule=change)
+    record([Event(closing_directive=directive)], server, request_id, author, json=json)
 
 
 @app.command()
@@ -209,7 +204,8 @@ def returns(
 ) -> None:
     """Replace the known return dates of a shelter's people. The others follow the forecast."""
     known = directives.ShelterReturnDates(shelter_id=shelter_id)
-    for day, people in (read_quantity(text, "DATE=PEOPLE") for text in dates or []):
+    for text in dates or []:
+        day, people = read_quantity(text, "DATE=PEOPLE")
         known.returns.add(date=day, people=people)
     directive = directives.ClosingDirective(return_dates=known)
     record([Event(closing_directive=directive)], server, request_id, author, json=json)
@@ -265,30 +261,19 @@ def settings(
         show_directives(response)
 
 
-def _fetch(server: str, *, wait: bool) -> pb.GetClosingScheduleResponse:
-    """Always waits for the repair, which is brief, so that a count just recorded is reflected."""
-    with connect(server) as client, busy("Planning"):
-        counted = any(shelter.head_counts for shelter in client.state.GetState(GetStateRequest()).shelters)
-        asked_at = None
-        while True:
-            response = client.closing.GetClosingSchedule(pb.GetClosingScheduleRequest())
-            asked_at = asked_at or response.header.revision
-            status = response.status
-            current = response.HasField("status") and (
-                not status.stale or status.published.input_revision >= asked_at
-            )
-            if response.planner_error and not current:
-                raise StateError(f"There is no up-to-date schedule. {response.planner_error}")
-            if not counted or (current and (status.published.final or not wait or response.planner_error)):
-                return response
-            time.sleep(0.1)
+def _show_announced(directive: directives.ClosingDirective, *, json: bool) -> None:
+    if not json:
+        dates = sorted(directive.announcement.closing_dates.items())
+        print_table(["Shelter", "Announced"], ((shelter_id, day or "withdrawn") for shelter_id, day in dates))
 
 
-def _settled_schedule(server: str) -> pb.ClosingSchedule:
-    response = _fetch(server, wait=True)
-    if not response.schedule.HasField("plan"):
-        raise StateError(response.schedule.shortage.explanation or _NO_COUNTS)
-    return response.schedule
+def _status_line(response: pb.GetClosingScheduleResponse) -> str:
+    made_for = f"Made for revision {response.status.published.input_revision}."
+    if response.status.stale:
+        return f"{made_for} It is out of date."
+    if not response.status.published.final:
+        return f"{made_for} A better one may follow; --wait waits for it."
+    return made_for
 
 
 def _read_dates(texts: list[str]) -> dict[str, str]:
@@ -304,6 +289,7 @@ def _read_dates(texts: list[str]) -> dict[str, str]:
 def _read_curve(text: str) -> directives.DecayCurve:
     try:
         pairs = [map(float, point.split("=")) for point in text.split(",") if point.strip()]
-        return directives.DecayCurve(points=[directives.DecayPoint(day=d, people=p) for d, p in pairs])
+        points = [directives.DecayPoint(day=day, people=people) for day, people in pairs]
+        return directives.DecayCurve(points=points)
     except ValueError as error:
         raise InputError(f'"{text}" is not a list such as 0=100,30=50,90=0.', "--curve") from error

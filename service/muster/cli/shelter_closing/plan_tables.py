@@ -8,6 +8,7 @@ from muster_client.v1 import closure_pb2 as pb
 
 
 def show_solution(response: pb.SolveClosureResponse) -> None:
+    """Print each shelter's last open step, the moves and the totals."""
     print_table(
         ["Shelter", "Last open step", "Operating cost", "People at steps 0, 1, ..."],
         (
@@ -27,14 +28,15 @@ def show_solution(response: pb.SolveClosureResponse) -> None:
         print_table(
             ["Before step", "From", "To", "People", "km"],
             (
-                (step, a, b, f"{people:,}", f"{meters / 1000:.1f}")
-                for (step, a, b, meters), people in together.items()
+                (step, source, target, f"{people:,}", f"{meters / 1000:.1f}")
+                for (step, source, target, meters), people in together.items()
             ),
         )
     show_totals(response, given=response.method == pb.CLOSURE_METHOD_GIVEN_SCHEDULE)
 
 
 def show_totals(plan: pb.SolveClosureResponse, *, given: bool) -> None:
+    """Print the costs and what is proven. `given` says that the schedule was not chosen by Muster."""
     parts = f"{plan.operating_cost:,.0f} to operate, {plan.relocation_cost:,.0f} to relocate"
     if plan.changed_announcement_cost:
         parts += f", {plan.changed_announcement_cost:,.0f} charged for changing announced dates"
@@ -46,7 +48,8 @@ def show_totals(plan: pb.SolveClosureResponse, *, given: bool) -> None:
     if plan.proven_optimal:
         say(f"Proven: no {rivals} costs less.")
     elif plan.HasField("lower_bound"):
-        bound, gap = math.floor(plan.lower_bound), math.ceil(plan.gap * 1e4) / 1e4
+        bound = math.floor(plan.lower_bound)
+        gap = math.ceil(plan.gap * 1e4) / 1e4
         say(f"Proven: no {rivals} costs less than {bound:,}, a gap of {gap:.2%}.")
     else:
         say("No lower bound was proven.")

@@ -1,27 +1,30 @@
 """How a live closing schedule is shown."""
 
-from muster.cli.advice import show_warnings
-from muster.cli.closure import show_totals
-from muster.cli.closures_csv import moves_by_date
+from muster.cli.dispatch.tables import show_warnings
 from muster.cli.output import print_table, say
+from muster.cli.shelter_closing.plan_tables import show_totals
+from muster.render.closing_csv import moves_by_date
 from muster_client.v1 import closing_pb2 as pb
 
 
 def show_schedule(schedule: pb.ClosingSchedule, *, given: bool) -> None:
+    """Print the dates, moves and totals, or the shortage. `given` says that the dates are the user's own."""
     if schedule.HasField("shortage"):
         say(schedule.shortage.explanation, style="bold red")
         show_warnings(schedule.warnings)
         return
-    was = {change.shelter_id: f"Was {change.date_before or 'to stay open'}." for change in schedule.changes}
+    change_notes = {
+        change.shelter_id: f"Was {change.date_before or 'to stay open'}." for change in schedule.changes
+    }
     rows = (
         (
             entry.shelter_id,
             entry.display_name,
             f"{entry.head_count:,}" if entry.HasField("head_count") else "?",
             f"{entry.capacity:,}",
-            "out of use" if entry.unusable else entry.closing_date or "stays open",
+            _closes(entry),
             entry.announced_date,
-            f"{was.get(entry.shelter_id, '')} {entry.announcement_note}".strip(),
+            f"{change_notes.get(entry.shelter_id, '')} {entry.announcement_note}".strip(),
         )
         for entry in sorted(schedule.shelters, key=lambda entry: entry.closing_date or "never")
     )
@@ -39,7 +42,14 @@ def show_schedule(schedule: pb.ClosingSchedule, *, given: bool) -> None:
     show_warnings(schedule.warnings)
 
 
+def _closes(entry: pb.ScheduledShelter) -> str:
+    if entry.unusable:
+        return "out of use"
+    return entry.closing_date or ("stays open" if entry.HasField("head_count") else "count it first")
+
+
 def show_directives(response: pb.GetClosingScheduleResponse) -> None:
+    """Print the settings, the rules and the known return dates."""
     settings = response.settings
     curve = ",".join(f"{point.day:g}={point.people:g}" for point in settings.decay_curve.points)
     print_table(
@@ -69,7 +79,9 @@ def show_directives(response: pb.GetClosingScheduleResponse) -> None:
         )
         print_table(["Shelter", "Held open", "Closes by", "Cost per day"], rows)
     if response.return_dates:
-        known = (
-            (s.shelter_id, entry.date, entry.people) for s in response.return_dates for entry in s.returns
+        returns = (
+            (shelter.shelter_id, entry.date, entry.people)
+            for shelter in response.return_dates
+            for entry in shelter.returns
         )
-        print_table(["Shelter", "Home on", "People"], known)
+        print_table(["Shelter", "Home on", "People"], returns)

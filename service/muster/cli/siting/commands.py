@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 from rich.status import Status
 
+from muster.base.errors import InputError
 from muster.cli.connection import (
     DEFAULT_SERVER,
     WHOLE_LIMIT,
@@ -19,37 +20,48 @@ from muster.cli.connection import (
     read_quantity,
     user_name,
 )
-from muster.cli.dispatch import show_basis
-from muster.cli.events import WhatIfFlag, read_events
-from muster.cli.output import JsonFlag, busy, print_json, print_table, say
-from muster.cli.refuges import show_gains
-from muster.cli.sinks import first_few
-from muster.cli.siting_files import formats_of, read_blockade, write_files
-from muster.cli.writing import AuthorFlag, RequestIdFlag
-from muster.errors import InputError
+from muster.cli.event_files import WhatIfFlag, read_events
+from muster.cli.hazard_files import (
+    ArrivalTimesFlag,
+    DelayFlag,
+    FileOptionFlag,
+    KindFlag,
+    SparesFlag,
+    TimeColumnFlag,
+    TimeUnitFlag,
+    WalkingSpeedFlag,
+    ZeroTimeFlag,
+    read_forecast,
+    supposing,
+)
+from muster.cli.output import JsonFlag, busy, print_json, say, show_basis
+from muster.cli.recording import AuthorFlag, RequestIdFlag
+from muster.cli.siting.files import formats_of, read_blockade, write_files
+from muster.cli.siting.plan_tables import show_refuge_plan, show_shelter_plan
+from muster.cli.siting.sink_tables import first_few
 from muster_client.v1 import siting_pb2 as pb
-from muster_client.v1.common_pb2 import LatLng
 
 app = typer.Typer(help="Choose shelters for an evacuation, or new tsunami refuges.", no_args_is_help=True)
 
-_At = Annotated[str | None, typer.Option(metavar="LAT,LON", help="The centre of the area at risk.")]
-_Radius = Annotated[float | None, typer.Option(metavar="METRES", help="Its radius.")]
-_Polygon = Annotated[Path | None, typer.Option(metavar="FILE", help="The area at risk, as GeoJSON polygons.")]
-_Limit = Annotated[float, typer.Option(metavar="SECONDS", help="How long to search.")]
-_Seed = Annotated[int, typer.Option(min=0, max=WHOLE_LIMIT, help="Varies the search.")]
-_Out = Annotated[
+_AtFlag = Annotated[str | None, typer.Option(metavar="LAT,LON", help="The centre of the area at risk.")]
+_RadiusFlag = Annotated[float | None, typer.Option(metavar="METRES", help="Its radius.")]
+_PolygonFlag = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The area at risk, as GeoJSON polygons.")
+]
+_TimeLimitFlag = Annotated[float, typer.Option(metavar="SECONDS", help="How long to search.")]
+_SeedFlag = Annotated[int, typer.Option(min=0, max=WHOLE_LIMIT, help="Varies the search.")]
+_OutFlag = Annotated[
     list[Path] | None, typer.Option(metavar="FILE", help="Write .geojson, .png, .svg or .pdf. Repeatable.")
 ]
-_ROADS_SHOWN = 10
 # The call outlasts the search by this much, for the queue, a first compilation and the maps.
 _GRACE_SECONDS = 300
 
 
 @app.command()
 def shelters(
-    at: _At = None,
-    radius: _Radius = None,
-    geojson: _Polygon = None,
+    at: _AtFlag = None,
+    radius: _RadiusFlag = None,
+    geojson: _PolygonFlag = None,
     within: Annotated[
         float, typer.Option(metavar="SECONDS", help="The time in which everyone sets off.")
     ] = 3600,
@@ -62,9 +74,9 @@ def shelters(
         list[str] | None,
         typer.Option(metavar="CLASS=VEHICLES", help="An hour, in each direction. Repeatable."),
     ] = None,
-    time_limit: _Limit = 10,
-    seed: _Seed = 0,
-    out: _Out = None,
+    time_limit: _TimeLimitFlag = 10,
+    seed: _SeedFlag = 0,
+    out: _OutFlag = None,
     what_if: WhatIfFlag = None,
     server: ServerFlag = DEFAULT_SERVER,
     json: JsonFlag = False,
@@ -87,32 +99,9 @@ def shelters(
     if json:
         print_json(response)
         return
-    plan, chosen = response.plan, [shelter for shelter in response.plan.shelters if shelter.chosen]
     show_basis(response.header, what_if)
-    rows = [
-        (s.shelter_id, s.display_name, f"{s.people:,}", f"{s.free_places:,}", f"{s.cost:,.6g}")
-        for s in chosen
-    ]
-    _table(
-        ["#", "Shelter", "Name", "People", "Free places", "Cost"],
-        [(n, *row) for n, row in enumerate(rows, 1)],
-    )
-    ways = sorted((way for way in plan.exits if way.people), key=lambda way: -way.people)
-    _table(
-        ["Exit", "At", "People"], [(way.street_name, _at(way.location), f"{way.people:,}") for way in ways]
-    )
-    full = sorted(
-        (road for road in plan.roads if road.bottleneck), key=lambda road: (not road.in_cut, -road.people)
-    )
-    streets = {road.street_name or road.link_id: road for road in reversed(full)}
-    _table(
-        ["Bottleneck", "At", "People", "Capacity", "Leaves people over"],
-        [
-            (name, _at(road.points[0]), f"{road.people:,}", f"{road.capacity_people:,}", "yes" * road.in_cut)
-            for name, road in sorted(streets.items(), key=lambda item: full.index(item[1]))[:_ROADS_SHOWN]
-        ],
-    )
-    _conclude(plan)
+    show_shelter_plan(response.plan)
+    chosen = [shelter for shelter in response.plan.shelters if shelter.chosen]
     if chosen and not what_if:
         say("To hand them to the evacuation plan:")
         say(shlex.join(["muster", "site", "accept", "--", *(shelter.shelter_id for shelter in chosen)]))
@@ -148,9 +137,9 @@ def accept(
 @app.command()
 def refuges(
     new: Annotated[int, typer.Option(min=0, max=WHOLE_LIMIT, help="How many refuges to add.")],
-    at: _At = None,
-    radius: _Radius = None,
-    geojson: _Polygon = None,
+    at: _AtFlag = None,
+    radius: _RadiusFlag = None,
+    geojson: _PolygonFlag = None,
     high_ground: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Safe land, as GeoJSON polygons.")
     ] = None,
@@ -165,6 +154,18 @@ def refuges(
     distance: Annotated[
         bool, typer.Option("--distance", help="Minimise distance instead (the p-median).")
     ] = False,
+    overtaken: Annotated[
+        bool, typer.Option("--overtaken", help="Minimise those whom a live or supposed hazard overtakes.")
+    ] = False,
+    arrival_times: ArrivalTimesFlag = None,
+    walking_speed: WalkingSpeedFlag = None,
+    delay: DelayFlag = None,
+    spare_shelters: SparesFlag = False,
+    kind: KindFlag = "",
+    time_unit: TimeUnitFlag = None,
+    zero_time: ZeroTimeFlag = None,
+    column: TimeColumnFlag = None,
+    option: FileOptionFlag = None,
     blockade: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table of links' chances of blockage.")
     ] = None,
@@ -183,9 +184,9 @@ def refuges(
     ] = False,
     afresh: Annotated[bool, typer.Option("--afresh", help="Treat open shelters as mere candidates.")] = False,
     curve: Annotated[bool, typer.Option(help="Find the gain from each further refuge.")] = True,
-    time_limit: _Limit = 10,
-    seed: _Seed = 0,
-    out: _Out = None,
+    time_limit: _TimeLimitFlag = 10,
+    seed: _SeedFlag = 0,
+    out: _OutFlag = None,
     what_if: WhatIfFlag = None,
     server: ServerFlag = DEFAULT_SERVER,
     json: JsonFlag = False,
@@ -193,6 +194,9 @@ def refuges(
     """The new refuges that let most people through on foot."""
     if (blockade_column or id_column) and not blockade:
         raise InputError("name the file that has those columns.", "--blockade")
+    forecast = read_forecast(
+        arrival_times, server, time_unit=time_unit, zero_time=zero_time, column=column, option=option
+    )
     request = pb.SiteRefugesRequest(
         new_refuge_count=new,
         area=read_area(at, radius, geojson) if at or radius is not None or geojson else None,
@@ -202,6 +206,9 @@ def refuges(
         detour_meters=detour,
         max_walk_seconds=0 if max_walk is None else _positive(max_walk, "--max-walk"),
         minimize_distance=distance,
+        minimize_overtaken=overtaken or bool(arrival_times),
+        walking_speed_meters_per_second=walking_speed,
+        delay_seconds=delay,
         blockade_by_link_id=read_blockade(blockade, id_column, blockade_column) if blockade else {},
         candidate_spacing_meters=spacing,
         junction_capacity=junction_capacity,
@@ -211,7 +218,7 @@ def refuges(
         time_limit_seconds=time_limit,
         seed=seed,
         exports=formats_of(out or ()),
-        what_if=read_events(what_if),
+        what_if=read_events(what_if) + supposing(forecast, spare_shelters=spare_shelters, kind=kind),
     )
     with connect(server) as client:
         response = _gather(client.siting.SiteRefuges(request, timeout=_timeout(time_limit)), out or ())
@@ -219,27 +226,13 @@ def refuges(
         print_json(response)
         return
     show_basis(response.header, what_if)
-    _table(
-        ["#", "New refuge", "Name", "At", "People sent", "Expected to arrive", "Mean walk (m)"],
-        [
-            (
-                n,
-                r.site_id,
-                r.display_name,
-                _at(r.location),
-                *(f"{x:,.0f}" for x in (r.people, r.expected_arrivals, r.mean_walk_meters)),
-            )
-            for n, r in enumerate(response.plan.refuges, 1)
-            if not r.existing
-        ],
-    )
-    show_gains(response.plan.gains)
-    _conclude(response.plan)
+    show_refuge_plan(response.plan)
 
 
 def _gather(stream: Iterable[Any], paths: Sequence[Path]) -> Any:
     """One response with the whole plan. Files are written, and progress shows on a terminal."""
-    whole, files = None, defaultdict[int, bytes](bytes)
+    whole = None
+    files = defaultdict[int, bytes](bytes)
     with busy("Searching") as spinner:
         for response in stream:
             if response.HasField("file"):
@@ -253,21 +246,6 @@ def _gather(stream: Iterable[Any], paths: Sequence[Path]) -> Any:
                 )
     write_files(paths, files)
     return whole
-
-
-def _table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    if rows:
-        print_table(columns, rows)
-
-
-def _conclude(plan: pb.ShelterSitingPlan | pb.RefugeSitingPlan) -> None:
-    say(plan.explanation, style="bold")
-    for note in plan.notes:
-        say(note, style="yellow")
-
-
-def _at(point: LatLng) -> str:
-    return f"{point.latitude:.5f},{point.longitude:.5f}"
 
 
 def _positive(value: float, flag: str) -> float:

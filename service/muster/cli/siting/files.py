@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from muster.errors import InputError
+from muster.base.errors import InputError
 from muster_client.v1 import siting_pb2 as pb
 
 _FORMATS = {
@@ -27,6 +27,7 @@ def formats_of(paths: Sequence[Path]) -> list[pb.SitingFileFormat.ValueType]:
 
 
 def write_files(paths: Sequence[Path], contents: Mapping[int, bytes]) -> None:
+    """Write to each path the contents for its format."""
     for path, wanted in zip(paths, formats_of(paths), strict=True):
         try:
             path.write_bytes(contents[wanted])
@@ -37,7 +38,7 @@ def write_files(paths: Sequence[Path], contents: Mapping[int, bytes]) -> None:
 def read_blockade(path: Path, id_column: str | None, rate_column: str | None) -> dict[str, float]:
     """The chance of blockage by link id, from any table that `muster import` reads. Blanks are skipped."""
     from muster.region.tables.files import open_table
-    from muster.region.tables.source import Source
+    from muster.region.tables.input_file import InputFile
     from muster.region.tables.table import Field
 
     fields = (
@@ -45,7 +46,7 @@ def read_blockade(path: Path, id_column: str | None, rate_column: str | None) ->
         Field("rate", "blockade.* blockage.* probability rate"),
     )
     named = {name: column for name, column in (("id", id_column), ("rate", rate_column)) if column}
-    table = open_table(Source("blockade", path, named), fields)
+    table = open_table(InputFile("blockade", path, named), fields)
     ids, rates = (table.column(field) for field in fields)
     if ids is None or rates is None:
         flag = "--id-column" if ids is None else "--blockade-column"

@@ -3,22 +3,23 @@
 from collections.abc import Sequence
 
 from muster.cli.output import print_table, say
-from muster.cli.sinks import first_few
+from muster.cli.siting.sink_tables import first_few
 from muster_client.v1 import refuges_pb2 as pb
 from muster_client.v1.siting_status_pb2 import SitingStatus
 
 
 def show_solution(response: pb.SolveRefugesResponse) -> None:
+    """Print each site's territory, the gain curve and the explanation."""
     print_table(
         ["Site", "People sent", "Expected to arrive", "Territory"],
         (
             (
-                area.site_node_id,
-                f"{area.people:,.2f}",
-                f"{area.expected_arrivals:,.2f}",
-                first_few(list(area.node_ids)),
+                territory.site_node_id,
+                f"{territory.people:,.2f}",
+                f"{territory.expected_arrivals:,.2f}",
+                first_few(list(territory.node_ids)),
             )
-            for area in response.territories
+            for territory in response.territories
         ),
     )
     show_gains(response.gains)
@@ -27,10 +28,11 @@ def show_solution(response: pb.SolveRefugesResponse) -> None:
         say(f"Nodes with people unassigned: {first_few(list(response.unassigned_node_ids))}")
 
 
-def show_gains(gains: Sequence[pb.RefugeGain]) -> None:
+def show_gains(gains: Sequence[pb.RefugeGain], *, objective: str = "Objective") -> None:
+    """Print the gain from each further site, if the curve was asked for. `objective` heads its column."""
     if gains:
         print_table(
-            ["New sites", "Objective", "Gain", "Bound", "Status"],
+            ["New sites", objective, "Gain", "Bound", "Status"],
             (
                 (
                     point.new_site_count,

@@ -7,6 +7,7 @@ from muster_client.v1 import sinks_pb2 as pb
 
 
 def show_solution(response: pb.SolveSinksResponse) -> None:
+    """Print what each sink receives, or the cut that rules out any cover."""
     received: dict[str, list[pb.SinkAssignment]] = defaultdict(list)
     for assignment in response.assignments:
         received[assignment.sink_id].append(assignment)
@@ -31,5 +32,6 @@ def show_solution(response: pb.SolveSinksResponse) -> None:
 
 
 def first_few(names: list[str], most: int = 8) -> str:
+    """Up to `most` of the names and a count of the rest, or "none"."""
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest or "none"

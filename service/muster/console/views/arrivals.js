@@ -1,7 +1,7 @@
 // A dispatch against the clock: each unit's interval, and the truth value for every deadline.
 
 import { h } from "../dom.js";
-import { minutes, span, truth } from "../format.js";
+import { chance, minutes, span, truth } from "../format.js";
 import { chart } from "./chart.js";
 import { table } from "./parts.js";
 
@@ -17,6 +17,7 @@ export const samePick = (a, b) => (a.resource && b.resource ? pickKey(a) === pic
 export function arrivalTables(recommendation, all) {
   const timed = (pick) => (byTravel(recommendation) ? pick.travel : pick.arrival);
   const most = 1.04 * Math.max(1, ...all.flatMap((pick) => [timed(pick).max_seconds, pick.deadline_seconds ?? 0]));
+  const typical = (pick) => (byTravel(recommendation) ? pick.typical_travel_seconds : pick.typical_arrival_seconds);
   const along = (seconds) => `${(100 * seconds) / most}%`;
 
   const row = (pick, checkbox) => {
@@ -30,10 +31,12 @@ export function arrivalTables(recommendation, all) {
         h("span.fill", { style: { left: along(min_seconds), width: along(max_seconds - min_seconds) } }),
         due !== undefined && h("span.mark", { style: { left: along(due) } }))),
       h("td.number", span(timed(pick)), h("small", due === undefined ? "no deadline" : `due ${minutes(due)}`)),
+      h("td.number", minutes(typical(pick)),
+        pick.on_time_chance !== undefined && h("small", `${chance(pick.on_time_chance)} on time`)),
       h("td.number.truth", { class: toneOf(pick.truth_value) },
         pick.truth_value === undefined ? "–" : truth(pick.truth_value)));
   };
-  const headings = ["Unit", "To deadline", byTravel(recommendation) ? "#Travel" : "#Arrival", "#Truth"];
+  const headings = ["Unit", "To deadline", byTravel(recommendation) ? "#Travel" : "#Arrival", "#Typical", "#Truth"];
   return (picks, checkbox = null) => table(headings, picks.map((pick) => row(pick, checkbox)));
 }
 
@@ -48,6 +51,6 @@ export function truthCurve(curve) {
   return chart(label, 122, across, up, (x, y) => [
     h("polyline.curve", { points: corners.map(([seconds, value]) => `${x(seconds)},${y(value)}`).join(" ") }),
     h("circle.dot", { cx: x(last), cy: y(1), r: 3.5 }),
-    h("text.end.bright", { x: x(last) + 4, y: y(1) - 8 }, `certain from ${minutes(last)}`),
+    h("text.end.bright", { x: x(last) + 4, y: y(1) - 8 }, `1.00 from ${minutes(last)}`),
   ]);
 }

@@ -16,7 +16,7 @@ export function coverage(picture, leaving_unit_ids) {
   if (!answer.data) return { left: left("–"), details: section("Coverage", waiting(answer, "Measuring")) };
   const { resource, travel_seconds, covered_share, covered_share_after, move_ups } = answer.data;
   const stationName = (id) => picture.stations.find(({ station_id }) => station_id === id)?.display_name || id;
-  const reach = `a free ${resource} is sure to reach in ${minutes(travel_seconds)}`;
+  const reach = `a free ${resource} usually reaches in ${minutes(travel_seconds)}`;
   const details = section("Coverage",
     figure("Covered now", percentDown(covered_share), `of people, whom ${reach}`),
     h("ul.lines", move_ups.map((move) =>

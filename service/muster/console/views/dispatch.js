@@ -135,6 +135,7 @@ function verdict(plan, recommendation, coverageLeft) {
       plan.arrival && figure("Last arrives", span(plan.arrival),
         byTravel(plan) ? "with turnout; deadlines count travel alone" : "with turnout, as deadlines are"),
       coverageLeft),
+    plan.picks.length > 0 && h("small", plan.calibration_note),
     plan.shortfalls.map(({ quantity, resource, explanation }) =>
       note("error", h("span", h("strong", `Short by ${quantity} ${resource}. `), explanation))),
     warnings(plan.warnings),

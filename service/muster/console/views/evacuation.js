@@ -2,7 +2,7 @@
 
 import { loseShelter } from "../changes.js";
 import { h } from "../dom.js";
-import { bigCount, distance, load, minutes, shelterName, whole } from "../format.js";
+import { bigCount, counted, distance, load, minutes, shelterName, whole } from "../format.js";
 import { layer, line, marker } from "../map/map.js";
 import { shelterNumbers } from "../map/picture.js";
 import { regions } from "../map/regions.js";
@@ -16,7 +16,10 @@ const getPlan = question("EvacuationService/GetEvacuationPlan");
 const exportPlan = question("EvacuationService/ExportEvacuationPlan");
 const queryPlans = question("EvacuationService/QueryEvacuationPlans");
 const findShelter = question("EvacuationService/FindShelter");
-const [areas, stranded, walk] = [layer(), layer(), layer()];
+const areas = layer();
+const stranded = layer();
+const shortages = layer();
+const walk = layer();
 
 // A choice holds only for the answer in which it was made.
 const state = { place: null, choice: null };
@@ -38,7 +41,7 @@ export const evacuation = {
     const shown = chosen === null ? plan.assignment : offered.pareto_front[chosen];
     const choose = (place) => update(state, { place: null, choice: { among: offered, place } });
     const numbers = shelterNumbers(picture);
-    const outlines = exportPlan({ what_if }, plan.input_revision);
+    const outlines = exportPlan({ what_if, front_cells: chosen !== null }, plan.input_revision);
     showPlan(outlines.data, plan, shown, numbers);
     return [
       section("Evacuation plan",
@@ -49,13 +52,17 @@ export const evacuation = {
           !outlines.data && waiting(outlines, "Drawing the regions"),
           chosen !== null && note("info", h("span.grow", `Showing plan ${chosen + 1} of the front. It is not in force.`),
             h("button.quiet", { onclick: () => update(state, { choice: null }) }, "Show current"))),
+        plan.people_over_capacity_bound > 0 &&
+          note("error", `${counted(plan.people_over_capacity_bound, "place")} short, whatever the plan. The map shows where.`),
         shown && headline(plan, shown),
+        plan.late_people > 0 && note("error", `${whole(plan.late_people)} people can reach no shelter ahead of the hazard.`),
         plan.stranded_people > 0 && note("error", `${whole(plan.stranded_people)} people can reach no shelter on foot.`),
-        chosen === null && h("p.muted", plan.summary)),
+        chosen === null && h("p.muted", plan.summary),
+        chosen === null && plan.family && h("p.muted", `Plans around it within the same load limits: ${bigCount(plan.family.count)}.`)),
       state.place && directions(what_if),
       plan.family && !plan.stale &&
         section("Trade-off", offered
-          ? offered.pareto_front.length ? front(offered, plan.assignment, chosen, choose) : h("p.muted", offered.summary)
+          ? offered.pareto_front.length ? front(offered, chosen, choose) : h("p.muted", offered.summary)
           : waiting(family, "Finding the front")),
       shown && section("Shelter loads", loads(plan, shown, numbers)),
       section("Decide", decisions(plan, shown)),
@@ -63,14 +70,13 @@ export const evacuation = {
   },
 };
 
-function headline({ family, people, nearest_shelter }, shown) {
+function headline({ nearest_shelter, people_over_capacity_bound: missing }, shown) {
   return figures(
     figure("Fullest shelter", load(shown.max_load_ratio),
       nearest_shelter ? `${load(nearest_shelter.max_load_ratio)} if all go to the nearest` : "", shown.max_load_ratio > 1 ? "bad" : ""),
-    figure("Mean walk", distance(shown.person_meters / (people || 1)), `for ${whole(people)} people`),
-    family
-      ? figure("Plans possible", bigCount(family.count), family.narrowed ? "in a narrowed family" : "all that meet the rules")
-      : figure("Plans possible", "–", "not counted"));
+    figure("Mean walk", distance(shown.mean_walk_meters),
+      shown.mean_walk_meters_bound === undefined ? "" : `at best ${distance(shown.mean_walk_meters_bound)}`),
+    figure("Over capacity", whole(shown.people_over_capacity), `at best ${whole(missing)}`, shown.people_over_capacity ? "bad" : ""));
 }
 
 function loads(plan, shown, numbers) {
@@ -120,12 +126,21 @@ function directions(what_if) {
   const way = answer.data;
   walk([state.place, way?.route], () => [way?.route && line(way.route.points, "route walk"), marker(state.place, h("span.here"))]);
   if (!way) return section("Way to a shelter", waiting(answer, "Finding the way"));
+  if (way.stay_put) {
+    return section("Way to a shelter", note("warning", "Stay here. The hazard is not forecast to reach this place, and would overtake any walk to a shelter."));
+  }
   if (!way.shelter_id) return section("Way to a shelter", note("error", "No shelter can be reached on foot from here."));
   return section("Way to a shelter",
     h("p", h("strong", shelterName(way)), `: ${distance(way.route.length_meters)}, ${minutes(way.walk_seconds)} on foot.`,
       h("small", way.route.street_names.join(" → "))),
     way.hazard_meters > 0 && note("warning", `${distance(way.hazard_meters)} of the way lies in a hazard area.`),
-    way.off_plan && note("warning", "The plan's shelter cannot be reached from here. This is the nearest that can."));
+    way.too_late && note("error", "No shelter can be reached ahead of the hazard. This way comes nearest to it."),
+    way.latest_leave_time && !way.too_late &&
+      note("warning", `Set out by ${new Date(way.latest_leave_time).toLocaleTimeString([], { timeStyle: "short" })} to keep ahead of the hazard.`),
+    way.shelter_full && note("warning", "It is counted full, and so is every other that can be reached."),
+    way.full_shelter_id
+      ? note("warning", "The plan's shelter is counted full. This one has room.")
+      : way.off_plan && !way.too_late && note("warning", "The plan's shelter cannot be reached safely from here. This one can."));
 }
 
 function showPlan(exported, plan, shown, numbers) {
@@ -135,6 +150,9 @@ function showPlan(exported, plan, shown, numbers) {
       return regions(cells, shown.shelter_by_cell, numbers);
     });
   }
+  shortages(plan.shortages, () =>
+    plan.shortages.map(({ location, missing_places }) =>
+      marker(location, h("span.flag", `${whole(missing_places)} short`), { title: `${counted(missing_places, "place")} missing around here` })));
   stranded(plan.stranded, () =>
     plan.stranded.map(({ location, people }) =>
       marker(location, h("span.flag", `! ${whole(people)}`), { title: `${whole(people)} people can reach no shelter` })));

@@ -8,11 +8,16 @@ const kilometres = (plan) => plan.total_distance_meters / 1000;
 const spread = (plan) => 100 * plan.load_ratio_stddev;
 
 /** `chosen` is a place on the front, or null while the current plan is shown. */
-export function front({ pareto_front: plans, pareto_front_exact: exact }, current, chosen, choose) {
+export function front({ pareto_front: plans, pareto_front_exact: exact, current_plan }, chosen, choose) {
+  const current = current_plan.assignment; // in the same cells as the front's plans
   const all = [...plans, current];
   const across = axis(all.map(kilometres), "Distance summed over cells, km");
   const up = axis(all.map(spread), "Spread of loads, percentage points", 3);
-  const step = (by) => choose(Math.min(Math.max((chosen ?? -1) + by, 0), plans.length - 1));
+  // The first step is from the current plan, as the front begins with the most crowded one.
+  const first = (by) => by > 0
+    ? plans.filter((plan) => spread(plan) >= spread(current)).length
+    : plans.filter((plan) => kilometres(plan) < kilometres(current)).length - 1;
+  const step = (by) => choose(Math.min(Math.max(chosen === null ? first(by) : chosen + by, 0), plans.length - 1));
   return [
     chart(`Pareto front of ${counted(plans.length, "plan")}`, 170, across, up, (x, y) => {
       const at = (plan) => [x(kilometres(plan)), y(spread(plan))];

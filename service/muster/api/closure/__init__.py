@@ -1,1 +1,0 @@
-"""Shelter closing over the API: the self-contained solve and the live schedule."""

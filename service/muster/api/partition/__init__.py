@@ -1,1 +1,0 @@
-"""Partitions and evacuation plans on the API."""

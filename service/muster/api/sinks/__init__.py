@@ -1,1 +1,0 @@
-"""Self-contained sink location problems."""

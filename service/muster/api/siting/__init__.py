@@ -1,1 +1,0 @@
-"""Siting on the live region, and what the two self-contained problems share."""

@@ -1,0 +1,1 @@
+"""`muster dispatch` and `muster coverage`."""

@@ -1,0 +1,1 @@
+"""`muster evacuation` and `muster precompute`."""

@@ -1,0 +1,1 @@
+"""The commands that report what happens, and show it."""

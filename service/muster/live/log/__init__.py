@@ -1,1 +1,0 @@
-"""The durable log. docs/guarantees.md gives its format and its retention."""
