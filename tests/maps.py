@@ -24,6 +24,7 @@ PROFILE = replace(
     default_profile(),
     start=Interval(0.0, 0.0),
     turnout=Interval(60.0, 80.0),
+    night_turnout=None,
     classes={"other": RoadClass(18.0, 36.0, 40.0)},
 )
 

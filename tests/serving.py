@@ -17,14 +17,18 @@ from pathlib import Path
 
 import structlog
 import uvloop
+from prometheus_client.parser import text_string_to_metric_families
 
-from muster.api.server import running
-from muster.api.settings import Address, Settings
+from muster.app.lifecycle import running
 from muster.region.store import save_region
+from muster.server.settings import Address, ServerSettings
+from muster.state import advice
 from muster_client import Client
 
 # Through `logging`, which pytest shows only for a test that fails.
 structlog.configure(logger_factory=structlog.stdlib.LoggerFactory())
+
+advice.ADVICE_SECONDS = 60.0  # so that a busy machine costs no test its scores and delays
 
 MUSTER = [sys.executable, "-m", "muster"]
 ANY_PORT = Address("127.0.0.1", 0)
@@ -37,6 +41,12 @@ def eventually(check, seconds=120.0):
         assert time.monotonic() < deadline, "it never came about"
         time.sleep(0.02)
     return value
+
+
+def scrape(server, headers=None):
+    """Each sample's value, by its name and its labels' values."""
+    families = text_string_to_metric_families(server.fetch("/metrics", headers=headers)[1])
+    return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
 
 
 def muster(*arguments, server=None, check=True, **options):
@@ -87,7 +97,8 @@ class Server:
 def serving(region=None, **settings):
     """A server on a thread of this process, which starts in milliseconds. `region` is a Region, a folder,
     or None for the demo town. Its `runtime` and `loop` are at hand."""
-    started, server = Future(), Server()
+    started = Future()
+    server = Server()
 
     async def serve(settings):
         stop = asyncio.Event()
@@ -104,13 +115,15 @@ def serving(region=None, **settings):
         if region is not None and not isinstance(region, Path):
             save_region(region, Path(folder))
             region = Path(folder)
-        settings = {"grpc": ANY_PORT, "http": ANY_PORT, "state": f"{folder}/state"} | settings
+        settings = {"grpc": ANY_PORT, "http": ANY_PORT, "state": f"{folder}/state", "workers": 2} | settings
         thread = threading.Thread(
-            target=lambda: uvloop.run(serve(Settings(region=region, **settings))), daemon=True
+            target=lambda: uvloop.run(serve(ServerSettings(region=region, **settings))), daemon=True
         )
         thread.start()
         live, server.loop, stop = started.result()
-        server.runtime, server.grpc, server.http = live.runtime, str(live.grpc), str(live.http)
+        server.runtime = live.runtime
+        server.grpc = str(live.grpc)
+        server.http = str(live.http)
         server.connect()
         try:
             yield server
@@ -134,7 +147,8 @@ class ServerProcess(Server):
         except BaseException:
             self.kill()
             raise
-        self.grpc, self.http = line["grpc"], line["http"]
+        self.grpc = line["grpc"]
+        self.http = line["http"]
         self.connect()
 
     def log_text(self):

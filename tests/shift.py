@@ -31,7 +31,9 @@ def refusal(call, *arguments, **options):
 
 class Shift:
     def __init__(self, town, server):
-        self.town, self.server, self.client = town, server, server.client
+        self.town = town
+        self.server = server
+        self.client = server.client
 
     def at(self, where, *share, **offset):
         return dict(zip(("latitude", "longitude"), self.town.at(where, *share, **offset), strict=True))
@@ -73,7 +75,8 @@ class Shift:
         return next(unit for unit in self.state().units if unit.unit_id == unit_id)
 
     def log(self, **fields):
-        request, entries = ListEventsRequest(skip_plans=True, **fields), []
+        request = ListEventsRequest(skip_plans=True, **fields)
+        entries = []
         while True:
             page = self.client.state.ListEvents(request)
             entries += page.entries

@@ -5,15 +5,20 @@ import re
 import shutil
 import subprocess
 import sys
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import pytest
+import trustme
 import typer
 import yaml
 
 from muster.cli.main import app
+from tests.maps import Town
+from tests.serving import serving
 
-DEPLOY = Path(__file__).parents[2] / "deploy"
+DEPLOY = Path(__file__).parent.parent / "deploy"
 
 
 def run(program, *arguments):
@@ -27,6 +32,37 @@ def run(program, *arguments):
 
 def test_the_dockerfile_passes_its_linter():
     assert run("hadolint", "Dockerfile") == ""
+
+
+def is_healthy(address, **variables):
+    command = [sys.executable, DEPLOY / "healthcheck.py"]
+    environment = {"MUSTER_HTTP": address, **variables}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    assert not done.stderr
+    return done.returncode == 0
+
+
+@pytest.mark.parametrize("settings", [(), ("tls_cert", "tls_key"), ("tls_cert", "tls_key", "tls_client_ca")])
+def test_the_images_health_check_works_with_and_without_tls(tmp_path, settings):
+    authority = trustme.CA()
+    pair = tmp_path / "pair.pem"
+    authority.issue_cert("muster.test").private_key_and_cert_chain_pem.write_to_path(pair)
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    files = {name: tmp_path / "ca.pem" if name == "tls_client_ca" else pair for name in settings}
+    variables = {f"MUSTER_{name.upper()}": str(path) for name, path in files.items()}
+    with serving(Town("A--B").region({}), **files) as server:
+        assert is_healthy(server.http, **variables)
+        assert is_healthy(server.http, MUSTER_CLIENT_CERT=str(pair))  # as if TLS were set by flags
+
+
+def test_the_images_health_check_fails_until_the_server_is_ready():
+    class Starting(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_error(503 if self.path == "/readyz" else 200)
+
+    with HTTPServer(("127.0.0.1", 0), Starting) as server:
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        assert not is_healthy(f"127.0.0.1:{server.server_port}")
 
 
 def test_the_compose_file_meets_its_schema_and_mounts_files_that_exist():
@@ -50,7 +86,7 @@ def test_systemd_accepts_the_unit(tmp_path):
 
 def test_every_variable_that_is_set_is_an_option_of_the_server():
     options = {option.envvar for option in typer.main.get_command(app).commands["serve"].params}
-    text = "".join(path.read_text() for path in DEPLOY.rglob("*") if path.is_file())
+    text = "".join(path.read_text() for path in DEPLOY.rglob("*") if path.is_file() and path.suffix != ".py")
     assert {"MUSTER_STATE"} <= set(re.findall(r"MUSTER_[A-Z_]+", text)) <= options
 
 

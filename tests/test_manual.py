@@ -25,6 +25,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").g
 BLOCK = re.compile(r"(<!-- not run: .+ -->\n)?```(sh|python)\n((?s:.*?))```")
 COMMAND = re.compile(r"^(?:.*<<'END'\n(?s:.*?)\nEND|(?:[^'\n#\\]|\\\n|\\.|'[^']*')+)", re.MULTILINE)
 PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+NO_NETWORK = re.compile(r"ENOTFOUND|ENOTCACHED|EAI_AGAIN|ECONN|UNREACH|TIMEDOUT|TIMEOUT|network")
 # The reader's own files, and the real ones that stand in for them.
 STAND_INS = {
     "city.osm.pbf": "baltimore/baltimore.osm.pbf",
@@ -62,10 +63,21 @@ def prepare(page, folder, request):
         ROOT / "clients/node", folder / "clients/node", ignore=shutil.ignore_patterns("node_modules")
     )
     (folder / "proto").symlink_to(ROOT / "proto")
+    if "npm install" in text:
+        fetch_node_packages(folder / "clients/node")
+
+
+def fetch_node_packages(folder):
+    """The one thing for which a test needs the network."""
+    command = ["npm", "install", "--no-audit", "--fetch-retries=0", "--fetch-timeout=60000"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    if done.returncode and NO_NETWORK.search(done.stderr):
+        pytest.skip("npm cannot reach its registry")
+    assert done.returncode == 0, done.stderr
 
 
 def shell(command, folder, variables):
-    environment = {**os.environ, "PATH": PATH, "NO_PROXY": "127.0.0.1", "no_proxy": "127.0.0.1", **variables}
+    environment = {**os.environ, "PATH": PATH, **variables}
     done = subprocess.run(
         ["bash", "-ec", command], cwd=folder, env=environment, capture_output=True, text=True, check=False
     )
@@ -104,7 +116,8 @@ def test_the_pages_commands_run(page, tmp_path, request):
 def test_commands_that_are_not_run_use_real_flags(page):
     for _, text in blocks(page, run=False):
         for line in re.findall(r"(?:^|[ /(])muster ([a-z][^#\n)]*)", text.replace("\\\n", " "), re.MULTILINE):
-            command, words = typer.main.get_command(app), shlex.split(line)
+            command = typer.main.get_command(app)
+            words = shlex.split(line)
             while words and words[0] in getattr(command, "commands", {}):
                 command = command.commands[words.pop(0)]
             assert command.name != typer.main.get_command(app).name, line

@@ -15,7 +15,8 @@ ROOT = Path(__file__).parent.parent
 
 
 @pytest.mark.timeout(900)
-def test_the_drill_passes_from_a_wheel_installed_outside_the_checkout(tmp_path):
+def test_the_drill_passes_from_a_wheel_installed_outside_the_checkout(tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
     subprocess.run(
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True
     )
@@ -25,6 +26,7 @@ def test_the_drill_passes_from_a_wheel_installed_outside_the_checkout(tmp_path):
         sys.executable,
         "-m",
         "pip",
+        "--isolated",
         "--python",
         python,
         "install",
@@ -39,7 +41,7 @@ def test_the_drill_passes_from_a_wheel_installed_outside_the_checkout(tmp_path):
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     for source in (ROOT / "service").rglob("*"):
         installed = packages / source.relative_to(ROOT / "service")
-        if source.suffix in (".nbi", ".nbc") and installed.parent.is_dir():
+        if source.suffix == ".kernel" and installed.parent.is_dir():
             shutil.copy(source, installed)
         elif source.is_file() and "__pycache__" not in source.parts:
             shutil.copystat(source, installed)  # which fails if the wheel lacks the file

@@ -27,7 +27,8 @@ def imported(name, folder):
 
 def random_places(region, count, seed):
     """Points of drivable links taken at random, so denser where the roads are."""
-    roads, random = region.roads, np.random.default_rng(seed)
+    roads = region.roads
+    random = np.random.default_rng(seed)
     links = random.choice(np.flatnonzero(roads.flags & DRIVE), count)
     return np.array([roads.points(link)[:2].mean(axis=0) for link in links])
 

@@ -12,56 +12,59 @@ import networkx as nx
 import numpy as np
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-from muster.dispatch.fleet import Call, Fleet, Need, Roster, Source
-from muster.dispatch.recommend import recommend
-from muster.live.world import World
+from muster.engines.dispatch.fleet import Fleet, Need, Roster, RunTimes, Source, WaitingIncident
+from muster.engines.dispatch.recommend import recommend
+from muster.state.jurisdiction import Jurisdiction
 from muster_client.v1 import dispatch_pb2, dispatch_pb2_grpc
 from tests.benchmarks.cities import BALTIMORE, PORTO, data, imported, percentiles, random_places, timed
 from tests.benchmarks.osrm_peer import Osrm
 from tests.serving import ServerProcess
 
-UNITS, NEEDED, INCIDENTS = 100, 6, 200
+UNITS = 100
+NEEDED = 6
+INCIDENTS = 200
 CALLS = 5_000
 
 
 def engine(folder, osrm_python):
-    world = World(imported(PORTO, folder / "porto"))
-    network, router, profile = world.network, world.open_roads, world.region.profile
-    units, incidents = (
-        random_places(world.region, UNITS, 1),
-        random_places(world.region, INCIDENTS, 2).tolist(),
+    jurisdiction = Jurisdiction(imported(PORTO, folder / "porto"))
+    network = jurisdiction.network
+    router = jurisdiction.open_roads
+    profile = jurisdiction.region.profile
+    units = random_places(jurisdiction.region, UNITS, 1)
+    incidents = random_places(jurisdiction.region, INCIDENTS, 2).tolist()
+    roster = Roster(
+        [Source(f"E{n}", f"E{n}", f"E{n}", ("engine",), profile.apparatus["engine"]) for n in range(UNITS)]
     )
-    roster = Roster([Source(f"E{n}", f"E{n}", f"E{n}", ("engine",)) for n in range(UNITS)])
+    times = RunTimes.alike(UNITS, turnout=profile.turnout, start=profile.start)
 
     def dispatch(point, deadline):
         """Snaps all 101 points, as OSRM does; then picks, lays out routes, explains and verifies."""
-        turnout = np.tile(profile.turnout, (UNITS, 1))
         fleet = Fleet(
-            roster,
-            network.snap_origins(units),
-            np.ones(UNITS, bool),
-            turnout,
-            np.zeros(UNITS),
-            profile.turnout,
-            profile.start,
+            roster=roster,
+            places=network.snap_units(units),
+            available=np.ones(UNITS, bool),
+            stale_position_seconds=np.zeros(UNITS),
         )
-        call = Call("", network.locate(*point, "location"), (Need("engine", NEEDED, deadline),))
-        return recommend(router, fleet, [call])[0]
+        incident = WaitingIncident("", network.ways_in(*point), (Need("engine", NEEDED, deadline),), times)
+        return recommend(router, fleet, [incident])[0]
 
     # Each deadline lies in the middle of the sixth unit's arrival, so that it binds.
     answers = [(point, dispatch(point, None)) for point in incidents]
     cases = [(point, sum(answer.picks[-1].arrival) / 2) for point, answer in answers if not answer.shortfalls]
     assert all(0 < dispatch(*case).truth_value < 1 for case in cases)
 
-    layer, backwards = router.layer, nx.DiGraph()
+    layer = router.layer
+    backwards = nx.DiGraph()
     seconds = network.link_seconds[layer.arc_link, 1]
     backwards.add_weighted_edges_from(
         zip(layer.graph.head.tolist(), layer.graph.tail.tolist(), seconds.tolist(), strict=True)
     )
-    ends = [int(network.roads.to_node[network.snap_point(*point).link[0]]) for point, _ in cases[:30]]
-    ours, plain = [], []
+    ends = [int(network.roads.to_node[network.ways_in(*point).ways[0].link]) for point, _ in cases[:30]]
+    ours = []
+    networkx_seconds = []
     for node in ends:  # turn about, as a shared machine's speed drifts
-        plain.append(timed(nx.single_source_dijkstra_path_length, backwards, node))
+        networkx_seconds.append(timed(nx.single_source_dijkstra_path_length, backwards, node))
         ours += [timed(dispatch, *case) for case in cases]
 
     print(
@@ -70,9 +73,11 @@ def engine(folder, osrm_python):
     print(
         "  Muster, whole engine call: median {:.2f} ms, 99th percentile {:.2f} ms".format(*percentiles(ours))
     )
-    _compare("NetworkX, one search", plain, ours)
+    _compare("NetworkX, one search", networkx_seconds, ours)
     if osrm_python:
-        osrm, ours, tables = Osrm(osrm_python, data(PORTO), folder), [], []
+        osrm = Osrm(osrm_python, data(PORTO), folder)
+        ours = []
+        tables = []
         print(f"  OSRM's contraction took {osrm.tool('contract'):.1f} s")
         for first in range(0, len(cases), 25):
             tables += osrm.tables(units.tolist(), [point for point, _ in cases[first : first + 25]])
@@ -101,13 +106,12 @@ def rpc(folder):
         ServerProcess("--region", folder / "baltimore") as server,
         grpc.insecure_channel(server.grpc) as channel,
     ):
-        ask, check = (
-            dispatch_pb2_grpc.DispatchServiceStub(channel).Recommend,
-            health_pb2_grpc.HealthStub(channel).Check,
-        )
+        ask = dispatch_pb2_grpc.DispatchServiceStub(channel).Recommend
+        check = health_pb2_grpc.HealthStub(channel).Check
         nothing = health_pb2.HealthCheckRequest()
         # In blocks, so that a dispatch's logging never lands on an empty call, nor is spared to a dispatch.
-        full, empty = [], []
+        full = []
+        empty = []
         for block in range(0, CALLS, 250):
             full += [timed(ask, request) for request in requests[block : block + 250]][10:]
             empty += [timed(check, nothing) for _ in range(250)][10:]

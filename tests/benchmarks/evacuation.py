@@ -1,4 +1,4 @@
-"""Partitions beside their peers. Run as `python -m tests.benchmarks.partition`, with MUSTER_TEST_DATA set.
+"""Partitions beside their peers. Run as `python -m tests.benchmarks.evacuation`, with MUSTER_TEST_DATA set.
 
 The case is `ward-1-ratio-15.45`, a made-up ward of 138 cells and 17 shelters. Each build runs in a fresh
 process, after its kernels are loaded, and its memory is that whole process's peak.
@@ -15,59 +15,66 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from google.protobuf import json_format
 
-from muster.api.partition.solver import read_grid
+from muster.base.errors import ExhaustedError
+from muster.base.time_limit import TimeLimit
 from muster.cli.output import print_table
-from muster.errors import ExhaustedError
-from muster.live.evacuation.conditions import Conditions, draw_cells
-from muster.live.evacuation.library import STANDING, Library, build_stored
-from muster.live.evacuation.messages import write_outcome
-from muster.live.evacuation.outcome import Outcome
-from muster.live.world import World
-from muster.network.restrictions import at_spot
-from muster.partition.budget import Budget
-from muster.partition.city.strong import Baseline, strong_plan
-from muster.partition.city.survey import Settings
-from muster.partition.direct import solve_directly
-from muster.partition.family import Family
-from muster.partition.layers import unfold
-from muster.partition.optima import by_cost
-from muster.partition.problem import Restrictions
-from muster.partition.reference import build_as_in_paper
-from muster.partition.search import build
-from muster.partition.solve import warm_up, warm_up_cities
+from muster.engines.evacuation.budget import DEFAULT_SECONDS, BuildBudget
+from muster.engines.evacuation.direct import solve_directly
+from muster.engines.evacuation.family import PlanFamily
+from muster.engines.evacuation.layers import unfold
+from muster.engines.evacuation.optima import by_cost
+from muster.engines.evacuation.problem import PlanRestrictions
+from muster.engines.evacuation.reference import build_as_in_paper
+from muster.engines.evacuation.search import build
+from muster.engines.evacuation.solve import warm_up
+from muster.features.evacuation.solver import read_grid
 from muster_client.v1 import partition_pb2 as pb
-from muster_client.v1.evacuation_directive_pb2 import AnnouncedPlan
-from tests.live.evacuation.towns import REAL_CITIES, real_city
 
 CASE = "partition/ward-1-ratio-15.45"
 RISING_RATIOS = (16, 18, 20, 22, 25)
 RESTRICTION_COUNT = 40
-CLOSURE_COUNT = 30
+
+
+class BuildFigures(NamedTuple):
+    seconds: float
+    peak_megabytes: float
+    count: int | None  # None past the budget, and so is `nodes`
+    nodes: int | None
+
+
+def default_budget():
+    return BuildBudget(TimeLimit(DEFAULT_SECONDS))
 
 
 def ward():
-    cases = Path(os.environ["MUSTER_TEST_DATA"]).parent / "acceptance" / "cases" / "partition.jsonl"
-    case = next(case for case in map(json.loads, cases.read_text().splitlines()) if case["name"] == CASE)
-    return read_grid(json_format.ParseDict(case["request"], pb.SolvePartitionRequest())), case["expect"][
-        "count"
-    ]
+    """The district, and its known count."""
+    path = Path(os.environ["MUSTER_TEST_DATA"]).parent / "acceptance" / "cases" / "partition.jsonl"
+    cases = map(json.loads, path.read_text(encoding="utf-8").splitlines())
+    case = next(case for case in cases if case["name"] == CASE)
+    request = json_format.ParseDict(case["request"], pb.SolvePartitionRequest())
+    return read_grid(request), case["expect"]["count"]
 
 
 def measure_build(method, ratio):
-    """Seconds, peak megabytes, count and nodes, within the default budget. The count is None past it."""
+    """One build within the default budget."""
     warm_up()
-    problem, budget = replace(ward()[0], max_load_ratio=ratio).problem, Budget()
+    grid, _ = ward()
+    problem = replace(grid, max_load_ratio=ratio).problem
+    budget = default_budget()
     started = time.perf_counter()
     try:
         diagram = method(problem, budget)
-        count, nodes = Family.under(unfold(diagram, budget), problem).count, diagram.node_count
+        count = PlanFamily.under(unfold(diagram, budget), problem).count
+        nodes = diagram.node_count
     except ExhaustedError:
         count = nodes = None
     seconds = time.perf_counter() - started
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, count, nodes
+    peak_megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return BuildFigures(seconds, peak_megabytes, count, nodes)
 
 
 def in_fresh_process(*arguments):
@@ -77,18 +84,22 @@ def in_fresh_process(*arguments):
 
 def restrictions_that_bite(family):
     """Pins, bans, capacities and distances in turn. Each rules out the best plan and leaves another."""
-    problem, generator = family.problem, random.Random(0)
+    problem = family.problem
+    generator = random.Random(0)
     best = next(by_cost(family, problem.person_meters))
-    cells, shelters, found = problem.cell_ids, problem.shelter_ids, []
+    cells = problem.cell_ids
+    shelters = problem.shelter_ids
+    found = []
     while len(found) < RESTRICTION_COUNT:
         cell = generator.randrange(len(cells))
-        own, other = best.shelter[cell], generator.randrange(len(shelters))
+        own = best.shelter[cell]
+        other = generator.randrange(len(shelters))
         pair = (cells[cell], shelters[own])
         restrictions = (
-            Restrictions(forbids=(pair,)),
-            Restrictions(pins=((cells[cell], shelters[other]),)),
-            Restrictions(capacities={shelters[own]: int((best.load[own] - 1) / problem.max_ratio[own])}),
-            Restrictions(forbids=(pair,), max_distance_meters=generator.uniform(600, 1000)),
+            PlanRestrictions(forbids=(pair,)),
+            PlanRestrictions(pins=((cells[cell], shelters[other]),)),
+            PlanRestrictions(capacities={shelters[own]: int((best.load[own] - 1) / problem.max_ratio[own])}),
+            PlanRestrictions(forbids=(pair,), max_distance_meters=generator.uniform(600, 1000)),
         )[len(found) % 4]
         if own != other and not family.restricted(restrictions).is_empty:
             found.append(restrictions)
@@ -102,7 +113,7 @@ def timed(function, *arguments, **options):
 
 def compare_queries(problem):
     """For each restriction, our seconds and those of CP-SAT with whichever number of workers is fastest."""
-    family = Family.under(unfold(build(problem, Budget())), problem)
+    family = PlanFamily.under(unfold(build(problem, default_budget())), problem)
 
     def ask(restrictions):
         return next(by_cost(family.restricted(restrictions), problem.person_meters))
@@ -110,75 +121,40 @@ def compare_queries(problem):
     rows = []
     for restrictions in restrictions_that_bite(family):
         ours = [timed(ask, restrictions) for _ in range(3)]
-        restricted, theirs = problem.restricted(restrictions), []
+        best, _ = ours[0]
+        restricted = problem.restricted(restrictions)
+        theirs = []
         for workers in (1, 2, 8):
             direct, seconds = timed(
                 solve_directly, restricted, problem.person_meters, seconds=10, workers=workers
             )
             assert direct.proven
-            assert math.isclose(direct.plan.person_meters, ours[0][0].person_meters, rel_tol=1e-9)
+            assert math.isclose(direct.plan.person_meters, best.person_meters, rel_tol=1e-9)
             theirs.append(seconds)
         rows.append((min(seconds for _, seconds in ours), min(theirs)))
     return rows
 
 
-def measure_city(name):
-    """The standing plan with default settings, then single streets blocked at random, one at a time."""
-    world, settings = World(real_city(Path(os.environ["MUSTER_TEST_DATA"]), name)), Settings()
-    library, cells, conditions = (
-        Library(world, settings),
-        draw_cells(world, settings),
-        Conditions.as_imported(world),
-    )
-    library.families[STANDING], seconds = timed(
-        build_stored, world, cells, settings, STANDING, Baseline(), Budget()
-    )
-    plan = write_outcome(Outcome.begin(library, conditions, cells, AnnouncedPlan()))
-
-    def replan(link):
-        closure = at_spot(world.region.roads, link, 0.5)
-        outcome = Outcome.begin(library, replace(conditions, closures=(closure,)), cells, AnnouncedPlan())
-        if outcome.needs_solving:
-            strong_plan(outcome.survey, outcome.baseline)
-        return outcome.needs_solving
-
-    replans = [
-        timed(replan, link) for link in random.Random(0).sample(cells.spans.link.tolist(), CLOSURE_COUNT)
-    ]
-    return (
-        name.title(),
-        f"{len(plan.assignment.shelter_by_cell):,} / {len(plan.shelters)}",
-        f"{plan.mean_load_ratio:.2f}",
-        f"{plan.max_load_ratio:.2f} / {plan.max_load_ratio_bound:.2f} / {plan.nearest_shelter.max_load_ratio:.2f}",
-        " / ".join(
-            f"{figures.person_meters / plan.people:.0f}"
-            for figures in (plan.assignment, plan.nearest_shelter)
-        ),
-        f"{int(plan.family.count):.1e}",
-        f"{seconds:.1f}",
-        f"{sum(not solved for solved, _ in replans)} of {CLOSURE_COUNT}",
-        " / ".join(f"{pick(seconds for _, seconds in replans):.2f}" for pick in (statistics.median, max)),
-    )
-
-
 def main():
     grid, expected = ward()
-    ours, paper = (in_fresh_process(method, grid.max_load_ratio) for method in (build, build_as_in_paper))
-    assert ours[2] == expected
-    assert paper[2:] in (ours[2:], (None, None))
-    warm_up_cities()
+    ours = in_fresh_process(build, grid.max_load_ratio)
+    paper = in_fresh_process(build_as_in_paper, grid.max_load_ratio)
+    assert ours.count == expected
+    assert paper.count is None or (paper.count, paper.nodes) == (ours.count, ours.nodes)
+    warm_up()
+    solve_directly(grid.problem, grid.problem.person_meters, seconds=1)  # loads OR-Tools
     queries = compare_queries(grid.problem)
     mine, theirs = (statistics.median(column) for column in zip(*queries, strict=True))
     ratios = [peer / own for own, peer in queries]
-    bound = "" if paper[2] else "over "
+    bound = "" if paper.count else "over "
     print_table(
         ["Task", "Muster", "Peer", "Ratio", "Target"],
         [
             (
                 f"Build {expected:,} partitions; peer: the paper's method on dd.cudd_zdd",
-                f"{ours[0]:.3f} s, {ours[1]:.0f} MB",
-                f"{bound}{paper[0]:.1f} s, {paper[1]:.0f} MB",
-                f"{bound}{paper[0] / ours[0]:.0f}",
+                f"{ours.seconds:.3f} s, {ours.peak_megabytes:.0f} MB",
+                f"{bound}{paper.seconds:.1f} s, {paper.peak_megabytes:.0f} MB",
+                f"{bound}{paper.seconds / ours.seconds:.0f}",
                 "20, under 1 GB",
             ),
             (
@@ -199,15 +175,6 @@ def main():
             break
     title = "The same ward at higher load limits, within the default budget"
     print_table(["Load ratio", "Partitions", "Nodes", "Seconds", "Peak MB"], rows, title=title)
-    columns = [
-        "City",
-        "Cells / shelters",
-        "Mean load",
-        "Worst load / bound / nearest",
-        "Mean walk m / nearest",
-    ]
-    columns += ["Plans", "Build s", "Closures met from the family", "Re-plan s, median / most"]
-    print_table(columns, map(measure_city, REAL_CITIES), title="Real cities with default settings")
 
 
 if __name__ == "__main__":

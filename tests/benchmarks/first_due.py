@@ -19,7 +19,7 @@ from muster.region.coverage import network_of, points_of
 from muster.region.importer import import_region
 from muster.region.profile import default_profile
 from muster.region.recipe import Recipe
-from muster.region.tables.source import Source
+from muster.region.tables.input_file import InputFile
 
 PLANE = Plane(42.375, -71.11)
 REVERSED = "Massach_Ave_119"  # points against the lines at both its ends, in Harvard Square
@@ -30,27 +30,28 @@ class Cambridge:
     def __init__(self, data):
         self.folder = data / "cambridge"
         self.region = self.imported()
-        districts = {p["ENGINE"]: area for p, area in self._layer("PUBLICSAFETY_FireEngineDistricts")}
+        districts = {
+            fields["ENGINE"]: area for fields, area in self._layer("PUBLICSAFETY_FireEngineDistricts")
+        }
         # Headquarters houses Engine 1, and the other stations are named after their engines.
         self.engines = [f"Engine {(re.findall(r'[0-9]+', s.name) or [1])[0]}" for s in self.region.stations]
         self.districts = np.array([districts[engine] for engine in self.engines])
         self.blocks = np.array([area for _, area in self._layer("DEMOGRAPHICS_Blocks2000")])
-        self.listed = shapely.area(shapely.intersection(self.districts[:, None], self.blocks)).argmax(axis=0)
+        overlaps = shapely.area(shapely.intersection(self.districts[:, None], self.blocks))
+        self.listed = overlaps.argmax(axis=0)  # by block, the district that holds most of it
         self.meters = shapely.get_coordinates(shapely.point_on_surface(self.blocks))
 
     def imported(self, **road_flags):
-        roads = Source("roads", self.folder / "TRANS_Centerlines.geojson", **road_flags)
-        stations = Source("stations", self.folder / "PUBLICSAFETY_FireStations.geojson")
-        return import_region(Recipe({"roads": roads, "stations": stations}, "Cambridge"), default_profile())[
-            0
-        ]
+        roads = InputFile("roads", self.folder / "TRANS_Centerlines.geojson", **road_flags)
+        stations = InputFile("stations", self.folder / "PUBLICSAFETY_FireStations.geojson")
+        recipe = Recipe({"roads": roads, "stations": stations}, "Cambridge")
+        region, *_ = import_region(recipe, default_profile())
+        return region
 
     def seconds(self, region):
         """Stations by blocks, at the slow end of each interval."""
         network = network_of(region)
-        return network.driving().table(
-            network.stations, network.snap_destinations(PLANE.to_degrees(self.meters))
-        )
+        return network.driving().table(network.stations, network.snap_homes(PLANE.to_degrees(self.meters)))
 
     def agreement(self, costs):
         return (costs.argmin(axis=0) == self.listed).mean()
@@ -66,7 +67,8 @@ class Cambridge:
 
 def main():
     city = Cambridge(Path(os.environ["MUSTER_TEST_DATA"]))
-    seconds, roads = city.seconds(city.region), city.region.roads
+    seconds = city.seconds(city.region)
+    roads = city.region.roads
     two_way = city.seconds(replace(city.region, roads=replace(roads, flags=roads.flags | DRIVE)))
     flags = roads.flags.copy()
     flags[roads.find_link(REVERSED)] ^= DRIVE
@@ -82,11 +84,11 @@ def main():
         print(f"  {name:36}{city.agreement(costs):.1%}")
 
     first = seconds.argmin(axis=0)
-    other = np.flatnonzero(first != city.listed)
-    lead = seconds[city.listed[other], other] - seconds[first[other], other]
-    border = shapely.distance(city.blocks[other], city.districts[first[other]])
+    differing = np.flatnonzero(first != city.listed)
+    lead = seconds[city.listed[differing], differing] - seconds[first[differing], differing]
+    border = shapely.distance(city.blocks[differing], city.districts[first[differing]])
     print(
-        f"Of the {len(other)} blocks that differ (median lead {np.median(lead):.0f} s, "
+        f"Of the {len(differing)} blocks that differ (median lead {np.median(lead):.0f} s, "
         f"most {lead.max():.0f} s)"
     )
     for name, rows in (
@@ -94,18 +96,22 @@ def main():
         ("lead is over 60 s", lead > 60),
         ("within 25 m of that district", border <= 25),
         ("within 250 m of that district", border <= 250),
-        (f"agree with {REVERSED} turned", mended.argmin(axis=0)[other] == city.listed[other]),
-        ("agree without one-way signs", two_way.argmin(axis=0)[other] == city.listed[other]),
-        ("differ by straight line too", city.straight_lines().argmin(axis=0)[other] != city.listed[other]),
+        (f"agree with {REVERSED} turned", mended.argmin(axis=0)[differing] == city.listed[differing]),
+        ("agree without one-way signs", two_way.argmin(axis=0)[differing] == city.listed[differing]),
+        (
+            "differ by straight line too",
+            city.straight_lines().argmin(axis=0)[differing] != city.listed[differing],
+        ),
     ):
         print(f"  {name:36}{rows.sum()}")
-    left = mended[city.listed, np.arange(len(first))] - mended.min(axis=0)
+    mended_lead = mended[city.listed, np.arange(len(first))] - mended.min(axis=0)
+    long_leads = (mended_lead > 60).sum()
     print(
-        f"With {REVERSED} turned, {(left > 60).sum()} leads are over 60 s, and the most is {left.max():.0f} s"
+        f"With {REVERSED} turned, {long_leads} leads are over 60 s, and the most is {mended_lead.max():.0f} s"
     )
     print("Where the lead is over 60 s")
     for (listed, nearest), count in Counter(
-        zip(city.listed[other[lead > 60]], first[other[lead > 60]], strict=True)
+        zip(city.listed[differing[lead > 60]], first[differing[lead > 60]], strict=True)
     ).most_common():
         print(f"  {count} in {city.engines[listed]}'s district are nearer to {city.engines[nearest]}")
 

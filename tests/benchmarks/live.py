@@ -1,4 +1,4 @@
-"""The live picture: a closure against OSRM, dispatch under a position feed, restarts and crashes.
+"""The live picture: a closure against OSRM, dispatch under a position feed, and restarts.
 
 MUSTER_TEST_DATA=... python -m tests.benchmarks.live [PART ...] --osrm-python PATH
 """
@@ -14,20 +14,21 @@ from pathlib import Path
 import grpc
 import numpy as np
 
-from muster.live.log.sqlite import SqliteDatabase
-from muster.live.log.writes import Write
-from muster.live.store import Store
-from muster.live.world import World
 from muster.region.store import load_region, save_region
+from muster.state.jurisdiction import Jurisdiction
+from muster.state.log.sqlite import SqliteDatabase
+from muster.state.log.writes import Write
+from muster.state.store import Store
 from muster_client.v1.common_pb2 import LatLng
 from muster_client.v1.events_pb2 import Event
 from muster_client.v1.state_pb2 import RecordEventsRequest, WatchResponse
 from tests.benchmarks.cities import PORTO, data, imported, percentiles, random_places, timed, with_engines
 from tests.benchmarks.osrm_peer import Osrm
-from tests.live.crashing import crash_rounds
 from tests.serving import ServerProcess, eventually
 
-UNITS, WATCHERS, LOAD_SECONDS = 500, 200, 30
+UNITS = 500
+WATCHERS = 200
+LOAD_SECONDS = 30
 
 
 def porto(folder, units):
@@ -48,7 +49,8 @@ def position(unit, point):
 
 
 def closure(folder, options):
-    place, ours = porto(folder, 100), []
+    place = porto(folder, 100)
+    ours = []
     with ServerProcess("--region", place, "--state", folder / "closure") as server:
         client = server.client
         for point in random_places(load_region(place), 100, 2).tolist():
@@ -86,7 +88,9 @@ def crowd(address, points, ready, stop, results):
                 RecordEventsRequest(events=[position(*pair)]).SerializeToString()
                 for pair in enumerate(points)
             ]
-            last, pending, sent = [b""] * WATCHERS, set(), 0
+            last = [b""] * WATCHERS
+            pending = set()
+            sent = 0
 
             async def listen(watcher):
                 async for last[watcher] in watch(b""):
@@ -117,11 +121,13 @@ def crowd(address, points, ready, stop, results):
 def load(folder, _):
     place = porto(folder, UNITS)
     region = load_region(place)
-    incidents, points = random_places(region, 1000, 2).tolist(), random_places(region, UNITS, 4).tolist()
+    incidents = random_places(region, 1000, 2).tolist()
+    points = random_places(region, UNITS, 4).tolist()
 
     def dispatch_for(server, seconds):
         """A call every 10 ms, so that each meets the server as a dispatcher would."""
-        taken, end = [], time.monotonic() + seconds
+        taken = []
+        end = time.monotonic() + seconds
         while time.monotonic() < end:
             point = incidents[len(taken) % len(incidents)]
             taken.append(
@@ -136,7 +142,9 @@ def load(folder, _):
         server.client.record(*(position(*pair) for pair in enumerate(points)))
         idle = dispatch_for(server, LOAD_SECONDS)
         context = multiprocessing.get_context("spawn")
-        ready, stop, results = context.Event(), context.Event(), context.Queue()
+        ready = context.Event()
+        stop = context.Event()
+        results = context.Queue()
         others = context.Process(target=crowd, args=(server.grpc, points, ready, stop, results), daemon=True)
         others.start()
         eventually(ready.is_set)
@@ -156,13 +164,13 @@ def load(folder, _):
 
 def restart(folder, _):
     place = porto(folder, UNITS)
-    world = World.load(place, None)
-    reports = [position(*pair) for pair in enumerate(random_places(world.region, UNITS, 4).tolist())]
+    jurisdiction = Jurisdiction.load(place, None)
+    reports = [position(*pair) for pair in enumerate(random_places(jurisdiction.region, UNITS, 4).tolist())]
     print("Restart on Porto, from the command to ready. Each event is a write of its own.")
     for events in (10_000, 1_000_000):
         with (
             closing(SqliteDatabase(folder / f"log-{events}")) as database,
-            closing(Store(database, world)) as store,
+            closing(Store(database, jurisdiction)) as store,
         ):
             for _ in range(events // UNITS):
                 for outcome in [store.submit(Write.of([report])) for report in reports]:
@@ -178,15 +186,8 @@ def restart(folder, _):
     print(f"  Ratio: {np.median(taken[1_000_000]) / np.median(taken[10_000]):.2f}")
 
 
-def crashes(folder, _):
-    written, retried = crash_rounds(folder / "town", folder / "crashes", rounds=100)
-    print(
-        f"100 kills under concurrent writes: {written:,} writes, {retried} cut off and retried, none lost or repeated"
-    )
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (closure, load, restart, crashes)}
+    parts = {part.__name__: part for part in (closure, load, restart)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--osrm-python", help="a Python that has osrm-bindings")

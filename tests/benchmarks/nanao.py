@@ -34,7 +34,9 @@ class Bulletin:
 
 def read_history(data):
     """The bulletins in order, and every shelter in them. One with no stated capacity holds its highest count."""
-    bulletins, shelters, highest = [], {}, Counter()
+    bulletins = []
+    shelters = {}
+    highest = Counter()
     for path in sorted((data / "nanao" / "history").glob("*.csv")):
         listed = read_bulletin(path)
         time = datetime.strptime(path.stem[-15:], "%Y-%m-%d-%H%M").replace(tzinfo=ZoneInfo("Asia/Tokyo"))
@@ -51,7 +53,9 @@ class Replay:
     """Reports head counts to a server whose region has no roads near Nanao, so distances are straight."""
 
     def __init__(self, server, shelters, **settings):
-        self._client, self._shelters, self._open = server.client, shelters, set(shelters)
+        self._client = server.client
+        self._shelters = shelters
+        self._open = set(shelters)
         self.welfare = {key for key, shelter in shelters.items() if _WELFARE in shelter.name}
         settings = ClosingSettings(
             time_zone="Asia/Tokyo", start_date="2024-01-01", default_cost_per_day=COST_PER_DAY, **settings
@@ -60,7 +64,10 @@ class Replay:
             ClosingDirective(rule=ShelterClosingRule(shelter_id=key, hold_open=True)) for key in self.welfare
         ]
         self._client.record(
-            *(events.Event(closing_directive=d) for d in (ClosingDirective(settings=settings), *rules))
+            *(
+                events.Event(closing_directive=directive)
+                for directive in (ClosingDirective(settings=settings), *rules)
+            )
         )
 
     @staticmethod
@@ -91,8 +98,11 @@ class Replay:
 
 def houses_everyone(schedule, people):
     """Whether the schedule has a place today for each person counted, within capacity, in open shelters."""
-    today = [(s, p.occupancy[1]) for s, p in zip(schedule.shelters, schedule.plan.shelters, strict=False)]
-    fits = all(count <= s.capacity and s.shelter_id in people for s, count in today)
+    today = [
+        (shelter, planned.occupancy[1])
+        for shelter, planned in zip(schedule.shelters, schedule.plan.shelters, strict=False)
+    ]
+    fits = all(count <= shelter.capacity and shelter.shelter_id in people for shelter, count in today)
     return fits and sum(count for _, count in today) == sum(people.values())
 
 
@@ -109,7 +119,10 @@ def following_the_advice(bulletins, shelters, cost_per_person_km):
     `housed[real]` is where the people whom a bulletin counts in one shelter would be instead, as weights.
     Returns how many shelters are open after each bulletin, and the moves.
     """
-    housed, still_open, open_counts, moves = {}, set(), [], []
+    housed = {}
+    still_open = set()
+    open_counts = []
+    moves = []
     with serving(Replay.region(shelters)) as server:
         replay = Replay(
             server, shelters, time_limit_seconds=0.5, relocation_cost_per_person_km=cost_per_person_km
@@ -126,12 +139,14 @@ def following_the_advice(bulletins, shelters, cost_per_person_km):
             schedule = replay.report(bulletin.time, dict(people))
             assert houses_everyone(schedule, people), schedule.shortage
             today = [move for move in schedule.plan.moves if move.step == 1]
-            still_open = {s.id for s in schedule.plan.shelters if s.last_open_step}
+            still_open = {shelter.id for shelter in schedule.plan.shelters if shelter.last_open_step}
             fallback = max(
-                schedule.plan.shelters, key=lambda s: (s.id not in replay.welfare, s.occupancy[1])
+                schedule.plan.shelters,
+                key=lambda shelter: (shelter.id not in replay.welfare, shelter.occupancy[1]),
             ).id
             housed = {
-                key: _after(weights, today, people, still_open, fallback) for key, weights in housed.items()
+                key: _weights_after(weights, today, people, still_open, fallback)
+                for key, weights in housed.items()
             }
             open_counts.append(len(still_open))
             moves += today
@@ -139,7 +154,9 @@ def following_the_advice(bulletins, shelters, cost_per_person_km):
 
 
 def _apportion(count, weights):
-    shares, running, given = Counter(), 0.0, 0
+    shares = Counter()
+    running = 0.0
+    given = 0
     for key, weight in sorted(weights.items()):
         running += weight / weights.total()
         shares[key] = round(count * running) - given
@@ -147,14 +164,14 @@ def _apportion(count, weights):
     return shares
 
 
-def _after(weights, moves, people, still_open, fallback):
-    weights, before = Counter(weights), weights
+def _weights_after(before, moves, people, still_open, fallback):
+    """Where one real shelter's people are housed after the moves, as weights."""
+    weights = Counter(before)
     for move in moves:
         moved = before[move.from_shelter_id] * move.people / people[move.from_shelter_id]
         weights.update({move.from_shelter_id: -moved, move.to_shelter_id: moved})
-    return Counter(
-        {key: w for key, w in weights.items() if key in still_open and w > 1e-9} or {fallback: 1.0}
-    )
+    remaining = {key: weight for key, weight in weights.items() if key in still_open and weight > 1e-9}
+    return Counter(remaining or {fallback: 1.0})
 
 
 def shelter_days(bulletins, open_counts):
@@ -165,16 +182,17 @@ def shelter_days(bulletins, open_counts):
 def main():
     bulletins, shelters = read_history(Path(os.environ["MUSTER_TEST_DATA"]))
     schedules = as_it_happened(bulletins, shelters, seconds=0.1)
-    feasible = sum(houses_everyone(s, b.people) for s, b in zip(schedules, bulletins, strict=True))
+    feasible = sum(
+        houses_everyone(schedule, bulletin.people)
+        for schedule, bulletin in zip(schedules, bulletins, strict=True)
+    )
     say(f"{feasible} of {len(bulletins)} bulletins were followed by a feasible plan.")
     real = shelter_days(bulletins, [len(bulletin.people) for bulletin in bulletins])
     rows = [("What happened", f"{real:,.0f}", "", "", f"{real * COST_PER_DAY:,.0f} and moves")]
     for rate in (100, 1000):
         open_counts, moves = following_the_advice(bulletins, shelters, rate)
-        days, km = (
-            shelter_days(bulletins, open_counts),
-            sum(m.people * m.distance_meters for m in moves) / 1000,
-        )
+        days = shelter_days(bulletins, open_counts)
+        km = sum(move.people * move.distance_meters for move in moves) / 1000
         figures = days, sum(move.people for move in moves), km, days * COST_PER_DAY + km * rate
         rows.append((f"Advice at {rate:,} a person-km", *(f"{figure:,.0f}" for figure in figures)))
     print_table(["", "Shelter-days", "Moves", "Person-km", "Cost"], rows)

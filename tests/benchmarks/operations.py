@@ -22,16 +22,16 @@ import grpc
 import numpy as np
 import psutil
 
-from muster.api.settings import Settings
 from muster.cli.output import print_table
 from muster.region.demo import demo_region
 from muster.region.store import load_region, save_region
+from muster.server.settings import ServerSettings
 from muster_client import CallError, Client
 from muster_client.v1.closure_pb2 import SolveClosureRequest
 from muster_client.v1.dispatch_pb2 import GetCoverageRequest
 from muster_client.v1.state_pb2 import GetStateRequest
+from tests.app.town import event
 from tests.databases import running_postgres
-from tests.operations.town import event
 from tests.serving import ServerProcess, eventually
 
 THREADS = 8
@@ -70,10 +70,8 @@ def empty_server():
 
 def long_solve():
     """A made-up closing problem that is far too large to prove in the time of a round."""
-    generator, request = (
-        random.Random(0),
-        SolveClosureRequest(relocation_cost_per_person_km=20, time_limit_seconds=600),
-    )
+    generator = random.Random(0)
+    request = SolveClosureRequest(relocation_cost_per_person_km=20, time_limit_seconds=600)
     for number in range(200):
         people = generator.randint(20, 200)
         shelter = request.shelters.add(id=str(number), capacity=people + generator.randint(0, 150))
@@ -108,7 +106,8 @@ def wait_until_idle(server):
 
 
 def latencies(server, places, seconds):
-    found, end = [], time.monotonic() + seconds
+    found = []
+    end = time.monotonic() + seconds
     for place in itertools.cycle(places):
         started = time.perf_counter()
         server.client.recommend(*place, {"engine": 2}, deadline_seconds=300)
@@ -119,23 +118,27 @@ def latencies(server, places, seconds):
 
 
 def under_busy_workers(server, places, seconds):
-    idle, busy, cores = [], [], []
+    idle = []
+    busy = []
+    cores = []
     with grpc.insecure_channel(server.grpc) as channel:
         solve = channel.unary_unary("/muster.v1.SolverService/SolveClosure")
         for _ in range(ROUNDS):
             wait_until_idle(server)
             idle += latencies(server, places, seconds)
-            before, calls = (
-                worker_seconds(server),
-                [solve.future(long_solve()) for _ in range(Settings.workers + 2)],
-            )
+            before = worker_seconds(server)
+            calls = [solve.future(long_solve()) for _ in range(ServerSettings.workers + 2)]
             eventually(
-                lambda at=before: sum(spent > 3 for spent in spent_since(server, at)) >= Settings.workers
+                lambda at=before: (
+                    sum(spent > 3 for spent in spent_since(server, at)) >= ServerSettings.workers
+                )
             )
             before = worker_seconds(server)
             busy += latencies(server, places, seconds)
             cores.append(sum(spent_since(server, before)) / seconds)
-            assert sum(call.cancel() for call in calls) >= Settings.workers, "the workers ran out of work"
+            assert sum(call.cancel() for call in calls) >= ServerSettings.workers, (
+                "the workers ran out of work"
+            )
     (idle_50, idle_99), (busy_50, busy_99) = (1000 * np.percentile(times, (50, 99)) for times in (idle, busy))
     return [
         (
@@ -143,7 +146,7 @@ def under_busy_workers(server, places, seconds):
             f"{idle_50:.2f} ms, {idle_99:.2f} ms ({len(idle):,} calls)",
         ),
         ("Recommend, every worker busy", f"{busy_50:.2f} ms, {busy_99:.2f} ms ({len(busy):,} calls)"),
-        ("Workers, and the cores that they used", f"{Settings.workers}, {statistics.mean(cores):.2f}"),
+        ("Workers, and the cores that they used", f"{ServerSettings.workers}, {statistics.mean(cores):.2f}"),
         ("99th percentile, busy over idle (target: 3 or less)", f"{busy_99 / idle_99:.2f}"),
     ]
 
@@ -155,7 +158,9 @@ def mixed_calls(client, region, places, thread):
     home = next(station for station in region.stations if station.id == unit.station_id)
     needs = [{"resource": unit.capabilities[0], "quantity": 1}]
     for serial in itertools.count():
-        name, (latitude, longitude), draw = f"{thread}-{serial}", generator.choice(places), generator.random()
+        name = f"{thread}-{serial}"
+        latitude, longitude = generator.choice(places)
+        draw = generator.random()
         place = {"latitude": latitude, "longitude": longitude}
         if draw < 0.72:
             yield client.recommend(latitude, longitude, {"engine": 2}, deadline_seconds=300)
@@ -214,8 +219,14 @@ def spell(client, region, places, seconds, threads, errors):
 
 
 def under_mixed_load(server, region, places, seconds):
-    errors, memory, calls, empty_calls, watched = Counter(), [], 0, 0, []
-    process, ours, theirs = psutil.Process(server.process.pid), {}, {}
+    errors = Counter()
+    memory = []
+    calls = 0
+    empty_calls = 0
+    watched = []
+    process = psutil.Process(server.process.pid)
+    ours = {}
+    theirs = {}
     with empty_server() as address, Client(address) as empty, Client(server.grpc) as watcher:
 
         def watch():
@@ -235,7 +246,8 @@ def under_mixed_load(server, region, places, seconds):
             wait_until_idle(server)
             empty_calls += spell(empty, region, places, seconds / 100, theirs, errors)
     logged = Counter(line["event"] for line in server.log() if line["level"] == "error")
-    rate, empty_rate = calls / seconds, empty_calls / (seconds / 10)
+    rate = calls / seconds
+    empty_rate = empty_calls / (seconds / 10)
     return [
         (
             f"Mixed load, {seconds / 60:g} minutes, {THREADS} threads",
@@ -259,7 +271,8 @@ def main():
     )
     parser.add_argument("--region", type=Path, help="by default, the demo town")
     parser.add_argument("--postgres", action="store_true", help="keep the log in PostgreSQL")
-    options, rows = parser.parse_args(), []
+    options = parser.parse_args()
+    rows = []
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         if not options.region:

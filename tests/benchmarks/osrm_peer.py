@@ -9,7 +9,8 @@ from pathlib import Path
 
 class Osrm:
     def __init__(self, python, pbf, folder):
-        self._python, self._base = python, str(Path(folder) / "map.osrm")
+        self._python = python
+        self._base = str(Path(folder) / "map.osrm")
         copy = Path(folder) / "map.osm.pbf"
         copy.write_bytes(Path(pbf).read_bytes())
         where = "import osrm, pathlib; print(pathlib.Path(osrm.__file__).parent)"
@@ -25,14 +26,22 @@ class Osrm:
 
     def tables(self, sources, destinations):
         """The seconds that each many-to-one table takes in process, with contraction."""
-        job = json.dumps([self._base, sources, destinations])
+        return self._ask("tables", sources, destinations)
+
+    def routes(self, origins, destinations):
+        """The metres and the (latitude, longitude) points of each car route; None where there is none."""
+        return self._ask("routes", origins, destinations)
+
+    def _ask(self, question, sources, destinations):
+        job = json.dumps([question, self._base, sources, destinations])
         return json.loads(subprocess.check_output([self._python, "-I", __file__], input=job, text=True))
 
 
 def _time_tables(base, sources, destinations):
     import osrm
 
-    engine, seconds = osrm.OSRM(storage_config=base, algorithm="CH", use_shared_memory=False), []
+    engine = osrm.OSRM(storage_config=base, algorithm="CH", use_shared_memory=False)
+    seconds = []
     for destination in destinations * 2:  # the first pass warms it
         points = [(longitude, latitude) for latitude, longitude in (*sources, destination)]
         table = osrm.TableParameters(
@@ -45,5 +54,27 @@ def _time_tables(base, sources, destinations):
     return seconds[len(destinations) :]
 
 
+def _find_routes(base, origins, destinations):
+    import osrm
+
+    engine = osrm.OSRM(storage_config=base, algorithm="CH", use_shared_memory=False)
+    routes = []
+    for ends in zip(origins, destinations, strict=True):
+        points = [(longitude, latitude) for latitude, longitude in ends]
+        try:
+            answer = engine.Route(
+                osrm.RouteParameters(coordinates=points, geometries="geojson", overview="full")
+            )
+        except RuntimeError:
+            routes.append(None)
+            continue
+        route = answer["routes"][0]
+        routes.append(
+            (route["distance"], [(point[1], point[0]) for point in route["geometry"]["coordinates"]])
+        )
+    return routes
+
+
 if __name__ == "__main__":
-    print(json.dumps(_time_tables(*json.load(sys.stdin))))
+    question, *arguments = json.load(sys.stdin)
+    print(json.dumps({"tables": _time_tables, "routes": _find_routes}[question](*arguments)))

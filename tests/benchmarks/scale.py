@@ -14,13 +14,14 @@ import urllib.request
 from collections import Counter
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import osmium
 import psutil
 from osmium.osm.mutable import Node, Relation, Way
 
-from muster.region.ordering import ranges
+from muster.base.arrays import joined_ranges
 from muster.region.store import load_region
 
 MUSTER = str(Path(sys.executable).with_name("muster"))
@@ -51,20 +52,22 @@ def lattice(side, links, ways, random):
 
 def generate(path, junctions, links, ways, nodes, restrictions):
     """Write a made-up city with about this many of each. Returns the places of its lattice."""
-    side, random = math.ceil(math.sqrt(junctions)), np.random.default_rng(1)
+    side = math.ceil(math.sqrt(junctions))
+    random = np.random.default_rng(1)
     rows, cross = lattice(side, links, ways, random)
     grid = np.column_stack(np.divmod(np.arange(side * side), side)) + random.uniform(-0.2, 0.2, (side**2, 2))
     grid = (40.0, -31.0) + grid * BLOCK_DEGREES
     tails, heads = np.array([pair for way in rows + cross for pair in pairwise(way)]).T
     bends = np.diff(np.linspace(0, nodes - len(grid), len(tails) + 1).round()).astype(int)
     step = np.repeat(np.arange(len(bends)), bends)
-    share = ((ranges(np.ones_like(bends), bends)) / (bends[step] + 1))[:, None]
+    share = (joined_ranges(np.ones_like(bends), bends) / (bends[step] + 1))[:, None]
     places = np.concatenate((grid, grid[tails[step]] * (1 - share) + grid[heads[step]] * share))
     with osmium.SimpleWriter(str(path)) as writer:
         for key, (latitude, longitude) in enumerate(places, 1):
             tags = {"barrier": "bollard"} if key % 5000 == 0 else {}
             writer.add_node(Node(id=key, location=(longitude, latitude), tags=tags))
-        counts, bend = iter(bends.tolist()), len(grid) + 1
+        counts = iter(bends.tolist())
+        bend = len(grid) + 1
         for key, way in enumerate(rows + cross, 1):
             refs = [way[0] + 1]
             for junction, count in zip(way[1:], counts, strict=False):
@@ -90,11 +93,15 @@ def objects_in(path):
     return Counter(item.type_str() for item in osmium.FileProcessor(str(path)))
 
 
+class ImportCost(NamedTuple):
+    seconds: float
+    peak_megabytes: float
+
+
 def measure_import(roads, stations, out):
-    """Seconds, and peak megabytes."""
     command = [MUSTER, "import", "--roads", roads, "--stations", stations, "--out", out]
     seconds, peak = subprocess.check_output([sys.executable, "-c", _LAUNCHER, *command], text=True).split()
-    return float(seconds), int(peak) / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    return ImportCost(float(seconds), int(peak) / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
 
 
 def measure_serving(region, points):
@@ -130,8 +137,18 @@ def measure_serving(region, points):
             sample()
             time.sleep(0.02)
         for latitude, longitude in points[np.random.default_rng(3).integers(len(points), size=DISPATCHES)]:
-            call = ["dispatch", "--server", grpc, "--at", f"{latitude},{longitude}", "--need", "engine=6"]
-            with subprocess.Popen([MUSTER, *call, "--deadline", "900"], stdout=subprocess.DEVNULL) as client:
+            arguments = [
+                "dispatch",
+                "--server",
+                grpc,
+                "--at",
+                f"{latitude},{longitude}",
+                "--need",
+                "engine=6",
+            ]
+            with subprocess.Popen(
+                [MUSTER, *arguments, "--deadline", "900"], stdout=subprocess.DEVNULL
+            ) as client:
                 while client.poll() is None:
                     sample()
                     time.sleep(0.02)
@@ -157,31 +174,48 @@ def main():
     porto = Path(os.environ["MUSTER_TEST_DATA"]) / "porto" / "porto_portugal.osm.pbf"
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        write_stations(folder / "tiny.csv", generate(folder / "tiny.pbf", 100, 130, 80, 100, 0), 1)
+        tiny = generate(folder / "tiny.pbf", junctions=100, links=130, ways=80, nodes=100, restrictions=0)
+        write_stations(folder / "tiny.csv", tiny, 1)
         for out in ("compiling", "tiny"):
             fixed = measure_import(folder / "tiny.pbf", folder / "tiny.csv", folder / out)
         subprocess.run(
             [MUSTER, "import", "--roads", porto, "--out", folder / "bare"], check=True, capture_output=True
         )
-        roads, objects = load_region(folder / "bare").roads, objects_in(porto)
+        roads = load_region(folder / "bare").roads
+        objects = objects_in(porto)
         write_stations(folder / "porto.csv", roads.shape, 10)
-        sizes = roads.node_count, roads.link_count, objects["w"], objects["n"], objects["r"]
-        grid = generate(folder / "large.pbf", *(round(TIMES * size) for size in sizes))
+        sizes = {
+            "junctions": roads.node_count,
+            "links": roads.link_count,
+            "ways": objects["w"],
+            "nodes": objects["n"],
+            "restrictions": objects["r"],
+        }
+        grid = generate(folder / "large.pbf", **{kind: round(TIMES * size) for kind, size in sizes.items()})
         write_stations(folder / "large.csv", grid, 10 * TIMES)
 
         small = measure_import(porto, folder / "porto.csv", folder / "porto")
         large = measure_import(folder / "large.pbf", folder / "large.csv", folder / "large")
-        big, big_objects = load_region(folder / "large").roads, objects_in(folder / "large.pbf")
+        big = load_region(folder / "large").roads
+        big_objects = objects_in(folder / "large.pbf")
         print(f"{'':34}{'Porto':>12}{'Generated':>12}{'Ratio':>8}")
         for label, one, other in (
             ("OSM nodes", objects["n"], big_objects["n"]),
             ("OSM ways", objects["w"], big_objects["w"]),
             ("Junctions", roads.node_count, big.node_count),
             ("Links", roads.link_count, big.link_count),
-            ("Import, ms", 1000 * small[0], 1000 * large[0]),
-            ("  less start-up", 1000 * (small[0] - fixed[0]), 1000 * (large[0] - fixed[0])),
-            ("Import, peak MB", small[1], large[1]),
-            ("  less start-up", small[1] - fixed[1], large[1] - fixed[1]),
+            ("Import, ms", 1000 * small.seconds, 1000 * large.seconds),
+            (
+                "  less start-up",
+                1000 * (small.seconds - fixed.seconds),
+                1000 * (large.seconds - fixed.seconds),
+            ),
+            ("Import, peak MB", small.peak_megabytes, large.peak_megabytes),
+            (
+                "  less start-up",
+                small.peak_megabytes - fixed.peak_megabytes,
+                large.peak_megabytes - fixed.peak_megabytes,
+            ),
         ):
             print(f"{label:34}{one:12,.0f}{other:12,.0f}{other / one:8.1f}", flush=True)
         peak, last = measure_serving(folder / "large", grid)

@@ -1,6 +1,6 @@
 """Shelter closing against the methods of Shimizu et al., and at scale. Takes about six minutes.
 
-    MUSTER_TEST_DATA=... python -m tests.benchmarks.closure
+    MUSTER_TEST_DATA=... python -m tests.benchmarks.shelter_closing
 
 Ikoma is the acceptance case `closure/ikoma`. The two larger problems are made up from it. Every time
 is that of a whole `solve` call, with its check, on one thread and with the kernels already loaded.
@@ -20,10 +20,11 @@ from pathlib import Path
 import numpy as np
 from google.protobuf.json_format import ParseDict
 
-from muster.api.closure.solver import read_problem
+from muster.base.time_limit import TimeLimit
 from muster.cli.output import print_table
-from muster.closure.problem import ClosureProblem
-from muster.closure.solve import Method, solve, warm_up
+from muster.engines.shelter_closing.problem import ClosingProblem
+from muster.engines.shelter_closing.solve import ClosingMethod, solve, warm_up
+from muster.features.shelter_closing.solver import read_problem
 from muster_client.v1.closure_pb2 import SolveClosureRequest
 
 SEEDS = range(5)
@@ -39,7 +40,9 @@ def ikoma():
 def stretched(request, copies, steps):
     """Ikoma's seven months in `steps` steps. Copies of its shelters are scattered at the same density."""
     base = read_problem(request)
-    points = np.array([(s.position.x_meters, s.position.y_meters) for s in request.shelters])
+    points = np.array(
+        [(shelter.position.x_meters, shelter.position.y_meters) for shelter in request.shelters]
+    )
     if copies > 1:
         points = (
             np.random.default_rng(0).random((copies * len(points), 2)) * np.ptp(points, axis=0) * copies**0.5
@@ -47,20 +50,20 @@ def stretched(request, copies, steps):
     months = np.linspace(0, base.steps, steps + 1)
     shelters = tuple(
         replace(
-            s,
-            id=f"{s.id}-{copy}",
-            cost=(s.cost[0] * base.steps / steps,),
-            remaining=tuple(np.interp(months, range(base.steps + 1), s.remaining).astype(int).tolist()),
+            shelter,
+            id=f"{shelter.id}-{copy}",
+            cost=(shelter.cost[0] * base.steps / steps,),
+            remaining=tuple(np.interp(months, range(base.steps + 1), shelter.remaining).astype(int).tolist()),
         )
         for copy in range(copies)
-        for s in base.shelters
+        for shelter in base.shelters
     )
-    return ClosureProblem(shelters, np.linalg.norm(points[:, None] - points, axis=2), base.cost_per_person_km)
+    return ClosingProblem(shelters, np.linalg.norm(points[:, None] - points, axis=2), base.cost_per_person_km)
 
 
 def timed(problem, limit, **options):
     started = time.perf_counter()
-    plan = solve(problem, time_limit_seconds=limit, **options)
+    plan = solve(problem, time_limit=TimeLimit(limit), **options)
     return plan, time.perf_counter() - started
 
 
@@ -79,9 +82,10 @@ def seconds_to_beat(problem, cost):
 
 def quality(problem, best_known):
     schedule = {f"S{m}": TABLE_3.get(m, 0) for m in range(1, 28)}
-    published, _ = timed(problem, 5, method=Method.GIVEN_SCHEDULE, schedule=schedule)
+    published, _ = timed(problem, 5, method=ClosingMethod.GIVEN_SCHEDULE, schedule=schedule)
     plans = [timed(problem, 5, seed=seed)[0] for seed in SEEDS[:3]]
-    cost, gap = max(p.total_cost for p in plans), max(p.gap for p in plans)
+    cost = max(plan.total_cost for plan in plans)
+    gap = max(plan.gap for plan in plans)
     figure = f"{cost:,.0f}, {cost / best_known - 1:+.2%}; Table 3 costs {published.total_cost:,.0f}"
     yield (
         "Ikoma, 5 s, worst of 3 seeds: cost",
@@ -95,17 +99,18 @@ def quality(problem, best_known):
 
 
 def peers(problem):
-    plan, seconds = timed(problem, 90, method=Method.ESCP)
+    plan, seconds = timed(problem, 90, method=ClosingMethod.ESCP)
     ours = seconds_to_beat(problem, plan.total_cost)
     figure = f"{plan.total_cost:,.0f} (gap {plan.gap or 1:.0%}) in {seconds:.0f} s; "
     figure += f"beaten in {ours:.3f} s, {90 / ours:.0f}x"
     yield "ESCP on HiGHS, 90 s", figure, "100x sooner", 90 / ours >= 100
     for name, method, seeds in (
-        ("Greedy", Method.GREEDY, [0]),
-        ("FastGreedy, best of 5", Method.FAST_GREEDY, SEEDS),
+        ("Greedy", ClosingMethod.GREEDY, [0]),
+        ("FastGreedy, best of 5", ClosingMethod.FAST_GREEDY, SEEDS),
     ):
         runs = [timed(problem, 90, method=method, seed=seed) for seed in seeds]
-        cost, seconds = min(plan.total_cost for plan, _ in runs), min(seconds for _, seconds in runs)
+        cost = min(plan.total_cost for plan, _ in runs)
+        seconds = min(seconds for _, seconds in runs)
         ours = seconds_to_beat(problem, cost)
         figure = f"{cost:,.0f} in {seconds:.2f} s; beaten in {ours:.3f} s, {seconds / ours:.1f}x"
         yield name, figure, "cheaper and sooner", ours < seconds
@@ -114,12 +119,14 @@ def peers(problem):
 def warm_start(problem):
     """Each of the three fullest shelters gains a tenth, and loses a tenth."""
     start, _ = timed(problem, 5)
-    excesses, shares = [], []
-    for changed in sorted(problem.shelters, key=lambda s: -s.remaining[0])[:3]:
+    excesses = []
+    shares = []
+    for changed in sorted(problem.shelters, key=lambda shelter: -shelter.remaining[0])[:3]:
         for factor in (1.1, 0.9):
             recounted = replace(changed, remaining=tuple(round(n * factor) for n in changed.remaining))
             after = replace(
-                problem, shelters=tuple(recounted if s is changed else s for s in problem.shelters)
+                problem,
+                shelters=tuple(recounted if shelter is changed else shelter for shelter in problem.shelters),
             )
             cold, cold_seconds = timed(after, 5)
             warm, warm_seconds = timed(after, 0.4, schedule=start.schedule)
@@ -131,7 +138,7 @@ def warm_start(problem):
 
 
 def with_peak_memory(problem):
-    plan = solve(problem, time_limit_seconds=60)
+    plan = solve(problem, time_limit=TimeLimit(60))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return plan, peak * (1 if sys.platform == "darwin" else 1024)
 
@@ -154,7 +161,7 @@ def main():
     large = list(scale(request))
     rows = [*quality(problem, best_known), *peers(problem), *warm_start(problem), *large]
     print_table(["Case", "Measured", "Target", "Met"], [(*row, "yes" if met else "NO") for *row, met in rows])
-    return 0 if all(row[-1] for row in rows) else 1
+    return 0 if all(met for *_, met in rows) else 1
 
 
 if __name__ == "__main__":

@@ -21,27 +21,29 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 from statistics import geometric_mean
+from typing import NamedTuple
 
 import numpy as np
 from ortools.math_opt.python import mathopt
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from muster.live.siting.refuges import site_refuges
-from muster.live.siting.shelters import site_shelters
-from muster.live.siting.situation import Situation
-from muster.live.snapshot import Snapshot
-from muster.live.world import World
-from muster.siting.budget import Status
-from muster.siting.refuges import solve as refuges
-from muster.siting.sinks import solve as sinks
-from muster.siting.sinks.formulation import flow_programme, variable_count
-from muster.siting.sinks.problem import CoverType
+from muster.base.time_limit import TimeLimit
+from muster.engines.siting.refuges import solve as refuges
+from muster.engines.siting.search_status import ProofStatus
+from muster.engines.siting.sinks import solve as sinks
+from muster.engines.siting.sinks.formulation import flow_programme, variable_count
+from muster.engines.siting.sinks.problem import CoverType
+from muster.features.siting.refuges import site_refuges
+from muster.features.siting.shelters import site_shelters
+from muster.features.siting.situation import SitingSituation
+from muster.state.jurisdiction import Jurisdiction
+from muster.state.snapshot import Snapshot
 from muster_client.v1 import siting_pb2 as pb
 from muster_client.v1.common_pb2 import Area, Circle, LatLng
 from muster_client.v1.siting_status_pb2 import SitingStatus
-from tests.siting.refuges.orlib import read_instance, read_optima
-from tests.siting.sinks.networks import paper_network
+from tests.engines.siting.refuges.orlib import read_instance, read_optima
+from tests.engines.siting.sinks.networks import paper_network
 
 SPOPT_SECONDS = 120
 # spopt is handed the distance matrix, which Muster must work out for itself. The alarm ends the process.
@@ -56,14 +58,34 @@ model = model.solve(solver, results=False)
 print(time.perf_counter() - started, model.problem.objective.value())
 """
 
-# Nodes, components and density, from the paper's Table 2.
-SHAPES = [(20, 4, 0.3), (50, 5, 0.1), (200, 2, 0.1), (200, 50, 0.1), (500, 25, 0.3), (1000, 250, 0.5)]
-SIMULTANEOUS_SHAPES = [(200, 5, 0.5), (200, 10, 0.3), (200, 25, 0.2), (500, 10, 0.1), (1000, 50, 0.1)]
+
+class NetworkShape(NamedTuple):
+    nodes: int
+    components: int
+    density: float
+
+
+# From the paper's Table 2.
+SHAPES = [
+    NetworkShape(20, 4, 0.3),
+    NetworkShape(50, 5, 0.1),
+    NetworkShape(200, 2, 0.1),
+    NetworkShape(200, 50, 0.1),
+    NetworkShape(500, 25, 0.3),
+    NetworkShape(1000, 250, 0.5),
+]
+SIMULTANEOUS_SHAPES = [
+    NetworkShape(200, 5, 0.5),
+    NetworkShape(200, 10, 0.3),
+    NetworkShape(200, 25, 0.2),
+    NetworkShape(500, 10, 0.1),
+    NetworkShape(1000, 50, 0.1),
+]
 PROGRAMME_SECONDS = 25
 PROGRAMME_VARIABLES = 1_500_000
 
 
-def apart(function, *arguments):
+def in_own_process(function, *arguments):
     """The result from a fresh process, or None if its alarm ended it."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         try:
@@ -76,8 +98,8 @@ def our_pmed(folder, number):
     problem = read_instance(folder, number)
     refuges.warm_up()
     started = time.perf_counter()
-    choice = refuges.solve(problem, time_limit=SPOPT_SECONDS).choice
-    return time.perf_counter() - started, choice.objective, choice.status is Status.OPTIMAL
+    choice = refuges.solve(problem, time_limit=TimeLimit(SPOPT_SECONDS)).choice
+    return time.perf_counter() - started, choice.objective, choice.status is ProofStatus.OPTIMAL
 
 
 def spopt_pmed(python, problem):
@@ -100,17 +122,20 @@ def pmed(options):
 
     def run(number):
         problem = read_instance(folder, number)
-        seconds, objective, proven = apart(our_pmed, folder, number)
+        seconds, objective, proven = in_own_process(our_pmed, folder, number)
         peer = spopt_pmed(options.spopt_python, problem) if options.spopt_python else None
         theirs = f"over {SPOPT_SECONDS} s" if options.spopt_python else "not run"
+        ratio = None
         if peer:
-            theirs = f"{peer[0]:6.2f} s, {peer[1]:.0f}, {peer[0] / seconds:.0f}x"
+            peer_seconds, peer_objective = peer
+            ratio = peer_seconds / seconds
+            theirs = f"{peer_seconds:6.2f} s, {peer_objective:.0f}, {ratio:.0f}x"
         print(
             f"pmed{number:<2} n={len(problem.population)} p={problem.facility_count:<3} published {optima[number]:<5} "
             f"| Muster {seconds:6.3f} s, {objective:.0f}, {'proven' if proven else 'UNPROVEN'} | spopt {theirs}",
             flush=True,
         )
-        return objective == optima[number], proven, seconds, peer and peer[0] / seconds
+        return objective == optima[number], proven, seconds, ratio
 
     with ThreadPoolExecutor(options.jobs) as pool:
         reached, proven, seconds, ratios = zip(*pool.map(run, options.only or sorted(optima)), strict=True)
@@ -125,13 +150,14 @@ def pmed(options):
 
 
 def our_sinks(kind, shape):
-    problem, steps = paper_network(kind, *shape, seed=7), []
+    problem = paper_network(kind, *shape, seed=7)
+    steps = []
     sinks.warm_up()
     started = time.perf_counter()
     cover = sinks.solve(
         problem,
-        time_limit=10 if shape[0] < 1000 else 40,
-        report=lambda step: steps.append((time.perf_counter() - started, step.objective)),
+        time_limit=TimeLimit(10 if shape.nodes < 1000 else 40),
+        on_progress=lambda step: steps.append((time.perf_counter() - started, step.objective)),
     )
     steps.append((time.perf_counter() - started, cover.cost))
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
@@ -142,7 +168,7 @@ def plain_sinks(kind, shape, target):
     """Seconds in HiGHS (building the model is free), the best cost, and whether it is proven."""
     model = flow_programme(paper_network(kind, *shape, seed=7))[0].model()
     parameters = mathopt.SolveParameters(
-        time_limit=datetime.timedelta(seconds=PROGRAMME_SECONDS), relative_gap_tolerance=1e-7
+        time_limit=TimeLimit(datetime).timedelta(seconds=PROGRAMME_SECONDS), relative_gap_tolerance=1e-7
     )
     parameters.highs.int_options["threads"] = 1
     parameters.highs.double_options["objective_target"] = target
@@ -150,7 +176,8 @@ def plain_sinks(kind, shape, target):
     signal.alarm(PROGRAMME_SECONDS + 10)  # its presolve does not watch the clock
     started = time.perf_counter()
     result = mathopt.solve(model, mathopt.SolverType.HIGHS, params=parameters)
-    seconds, bounds = time.perf_counter() - started, result.termination.objective_bounds
+    seconds = time.perf_counter() - started
+    bounds = result.termination.objective_bounds
     signal.alarm(0)
     return seconds, bounds.primal_bound, bounds.dual_bound >= bounds.primal_bound * (1 - 1e-6)
 
@@ -158,17 +185,19 @@ def plain_sinks(kind, shape, target):
 def sink_row(case):
     """Below 200 nodes the programme runs to its optimum. From 200 up it stops within 1% of Muster's cost."""
     kind, shape = case
-    status, cost, bound, steps, megabytes, variables = apart(our_sinks, kind, shape)
-    row = f"{kind.value} n={shape[0]:<4} k={shape[1]:<3} p={shape[2]} | Muster {megabytes:4.0f} MB, "
-    if status not in (Status.OPTIMAL, Status.FEASIBLE):
+    status, cost, bound, steps, megabytes, variables = in_own_process(our_sinks, kind, shape)
+    row = f"{kind.value} n={shape.nodes:<4} k={shape.components:<3} p={shape.density} | Muster {megabytes:4.0f} MB, "
+    if status not in (ProofStatus.OPTIMAL, ProofStatus.FEASIBLE):
         print(f"{row}NO COVER: {status.name}", flush=True)
         return megabytes, None, None, False
-    racing, plain, ratio = shape[0] >= 200, None, None
+    racing = shape.nodes >= 200
+    plain = None
+    ratio = None
     if variables <= PROGRAMME_VARIABLES:
-        plain = apart(plain_sinks, kind, shape, 1.01 * cost if racing else -math.inf)
+        plain = in_own_process(plain_sinks, kind, shape, 1.01 * cost if racing else -math.inf)
     seconds, their_cost, their_proof = plain or (PROGRAMME_SECONDS, math.inf, False)
     best = min(cost, their_cost)
-    excess = cost / best - 1 if status is Status.OPTIMAL or their_proof else None
+    excess = cost / best - 1 if status is ProofStatus.OPTIMAL or their_proof else None
     near = next((when for when, value in steps if value <= 1.01 * best), math.inf)
     row += f"cost {cost:.0f}, gap {1 - bound / cost:.2%}, within 1% at {near:.3f} s, "
     row += f"ended at {steps[-1][0]:.1f} s | programme "
@@ -189,7 +218,7 @@ def sink_row(case):
 def sink_location(options):
     cases = [(kind, shape) for shape in SHAPES for kind in CoverType]
     cases += [(CoverType.SIMULTANEOUS, shape) for shape in SIMULTANEOUS_SHAPES]
-    cases = [case for case in cases if not options.only or case[1][0] in options.only]
+    cases = [(kind, shape) for kind, shape in cases if not options.only or shape.nodes in options.only]
     with ThreadPoolExecutor(options.jobs) as pool:
         megabytes, excesses, ratios, covered = zip(*pool.map(sink_row, cases), strict=True)
     print(f"Covers: {sum(covered)} of {len(cases)}; most memory {max(megabytes):.0f} MB")
@@ -203,7 +232,7 @@ def sink_location(options):
 
 
 def on_region(title, folder, request):
-    situation = Situation.of(Snapshot.empty(World.load(folder, None), ""))
+    situation = SitingSituation.of(Snapshot.empty(Jurisdiction.load(folder, None), ""))
     solve = site_shelters if isinstance(request, pb.SiteSheltersRequest) else site_refuges
     plan = solve(situation, request, lambda _: None)
     status = SitingStatus.Name(plan.status).removeprefix("SITING_STATUS_")
@@ -235,8 +264,9 @@ def regions(options):
                 pb.SiteRefugesRequest(new_refuge_count=10, **settings),
             )
         )
+    cases = [(title, folder, request) for title, folder, request in cases if folder]
     with ThreadPoolExecutor(options.jobs) as pool:
-        list(pool.map(lambda case: apart(on_region, *case), [case for case in cases if case[1]]))
+        list(pool.map(lambda case: in_own_process(on_region, *case), cases))
 
 
 def main():
