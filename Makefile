@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: run test lint stubs constraints clean-kernels
+.PHONY: run test lint stubs constraints
 
 ## Serve the demo town. ARGS are passed to `muster serve`.
 run: .venv/installed
@@ -11,7 +11,7 @@ run: .venv/installed
 ## Run the tests. The kernels are compiled first, so that no two test processes each compile them.
 test: .venv/installed-dev
 	$(BIN)/muster warm-up
-	$(BIN)/pytest --numprocesses 2 --quiet $(ARGS)
+	PYTHONUTF8=1 $(BIN)/pytest --numprocesses 2 --quiet $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check
@@ -33,10 +33,6 @@ constraints:
 	$(PYTHON) -m venv --clear .venv-pins
 	.venv-pins/bin/python -m pip install --quiet '.[dev]'
 	.venv-pins/bin/python -m pip freeze --exclude muster > constraints.txt
-
-## Numba's cache misses a change to a kernel that is called from another file.
-clean-kernels:
-	find service -name '*.nb[ic]' -delete
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Muster needs Python 3.11 or later: make PYTHON=python3.12")'

@@ -2,13 +2,16 @@
 FROM python:3.11-slim-bookworm AS build
 COPY . /source
 RUN python -m venv /opt/muster \
- && /opt/muster/bin/pip install --no-cache-dir --constraint /source/constraints.txt "/source[dask]" \
- # Numba recompiles a kernel if its file's time has changed at all, and a layer keeps only whole seconds.
- && find /opt/muster -name '*.py' -exec touch --date=@1700000000 {} + \
- && /opt/muster/bin/python -m compileall -q /opt/muster/lib
+ && /opt/muster/bin/pip install --no-cache-dir --constraint /source/constraints.txt "/source[dask]"
 
 FROM python:3.11-slim-bookworm
+# The wheels of osmium and rasterio need libexpat, which the slim image lacks.
+# hadolint ignore=DL3008
+RUN apt-get update \
+ && apt-get install --yes --no-install-recommends libexpat1 \
+ && rm -rf /var/lib/apt/lists/*
 COPY --from=build /opt/muster /opt/muster
+COPY deploy/healthcheck.py /opt/muster/healthcheck.py
 # Kernels compiled for a generic processor serve on every machine of the same architecture.
 ENV PATH=/opt/muster/bin:$PATH \
     NUMBA_CACHE_DIR=/var/cache/muster \
@@ -24,6 +27,6 @@ WORKDIR /var/lib/muster
 RUN muster warm-up
 VOLUME /var/lib/muster
 EXPOSE 50051 8080
-HEALTHCHECK --start-period=2m CMD ["python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/readyz')"]
+HEALTHCHECK --start-period=2m CMD ["python", "/opt/muster/healthcheck.py"]
 ENTRYPOINT ["muster"]
 CMD ["serve"]

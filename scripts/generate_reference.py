@@ -48,7 +48,8 @@ def page() -> str:
 
 def _compiled() -> list[FileDescriptorProto]:
     with tempfile.TemporaryDirectory() as folder:
-        output, protos = Path(folder) / "set", sorted((ROOT / "proto").rglob("*.proto"))
+        output = Path(folder) / "set"
+        protos = sorted((ROOT / "proto").rglob("*.proto"))
         protoc = [sys.executable, "-m", "grpc_tools.protoc", f"-I{ROOT / 'proto'}", "--include_source_info"]
         subprocess.run([*protoc, f"-o{output}", *map(str, protos)], check=True)
         return list(FileDescriptorSet.FromString(output.read_bytes()).file)

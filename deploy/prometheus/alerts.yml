@@ -123,3 +123,43 @@ groups:
         annotations:
           summary: Recommendations keep falling short of what is needed.
           runbook: docs/runbook.md#mustershortfalls
+
+      - alert: MusterTaskDead
+        expr: muster_dead_tasks > 0
+        labels: {severity: page}
+        annotations:
+          summary: A part of the server has died, and it is unready.
+          runbook: docs/runbook.md#mustertaskdead
+
+      - alert: MusterDroppingLogLines
+        expr: increase(muster_dropped_log_lines_total[10m]) > 0
+        labels: {severity: ticket}
+        annotations:
+          summary: The server's log lines are being lost.
+          runbook: docs/runbook.md#musterdroppingloglines
+
+      - alert: MusterCertificateRefused
+        expr: muster_certificate_refused == 1
+        for: 10m
+        labels: {severity: ticket}
+        annotations:
+          summary: The TLS files on disk cannot be used.
+          runbook: docs/runbook.md#mustercertificaterefused
+
+      - alert: MusterCertificateExpiring
+        expr: muster_certificate_expiry_timestamp_seconds - time() < 7 * 86400
+        for: 10m
+        labels: {severity: ticket}
+        annotations:
+          summary: The TLS certificate ends within a week.
+          runbook: docs/runbook.md#mustercertificateexpiring
+
+      - alert: MusterArrivalsDrifting
+        expr: |
+          muster_arrivals_checked >= 100 and ignoring (outcome)
+            (muster_arrival_outcome_ratio{outcome="late"} > 0.2 or muster_arrival_outcome_ratio{outcome="inside"} < 0.65)
+        for: 1h
+        labels: {severity: ticket}
+        annotations:
+          summary: Units are not arriving when Muster says that they will.
+          runbook: docs/runbook.md#musterarrivalsdrifting

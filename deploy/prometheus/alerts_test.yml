@@ -324,3 +324,129 @@ tests:
             exp_annotations:
               summary: Recommendations keep falling short of what is needed.
               runbook: docs/runbook.md#mustershortfalls
+
+  - interval: 1m
+    input_series:
+      - series: muster_dead_tasks{instance="a"}
+        values: 0x30
+    alert_rule_test:
+      - alertname: MusterTaskDead
+        eval_time: 20m
+        exp_alerts: []
+  - interval: 1m
+    input_series:
+      - series: muster_dead_tasks{instance="a"}
+        values: 1x30
+    alert_rule_test:
+      - alertname: MusterTaskDead
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: page, instance: a}
+            exp_annotations:
+              summary: A part of the server has died, and it is unready.
+              runbook: docs/runbook.md#mustertaskdead
+
+  - interval: 1m
+    input_series:
+      - series: muster_dropped_log_lines_total{instance="a"}
+        values: 5x30
+    alert_rule_test:
+      - alertname: MusterDroppingLogLines
+        eval_time: 20m
+        exp_alerts: []
+  - interval: 1m
+    input_series:
+      - series: muster_dropped_log_lines_total{instance="a"}
+        values: 0+9x30
+    alert_rule_test:
+      - alertname: MusterDroppingLogLines
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: ticket, instance: a}
+            exp_annotations:
+              summary: The server's log lines are being lost.
+              runbook: docs/runbook.md#musterdroppingloglines
+
+  - interval: 1m
+    input_series:
+      - series: muster_certificate_refused{instance="a"}
+        values: 0x30
+    alert_rule_test:
+      - alertname: MusterCertificateRefused
+        eval_time: 20m
+        exp_alerts: []
+  - interval: 1m
+    input_series:
+      - series: muster_certificate_refused{instance="a"}
+        values: 1x30
+    alert_rule_test:
+      - alertname: MusterCertificateRefused
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: ticket, instance: a}
+            exp_annotations:
+              summary: The TLS files on disk cannot be used.
+              runbook: docs/runbook.md#mustercertificaterefused
+
+  - interval: 1m
+    input_series:
+      - series: muster_certificate_expiry_timestamp_seconds{instance="a"}
+        values: 9000000x30
+    alert_rule_test:
+      - alertname: MusterCertificateExpiring
+        eval_time: 20m
+        exp_alerts: []
+  - interval: 1m
+    input_series:
+      - series: muster_certificate_expiry_timestamp_seconds{instance="a"}
+        values: 90000x30
+    alert_rule_test:
+      - alertname: MusterCertificateExpiring
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: ticket, instance: a}
+            exp_annotations:
+              summary: The TLS certificate ends within a week.
+              runbook: docs/runbook.md#mustercertificateexpiring
+
+  - interval: 1m
+    input_series:
+      - series: muster_arrivals_checked{instance="late"}
+        values: 300x90
+      - series: muster_arrival_outcome_ratio{instance="late",outcome="late"}
+        values: 0.25x90
+      - series: muster_arrival_outcome_ratio{instance="late",outcome="inside"}
+        values: 0.7x90
+      - series: muster_arrivals_checked{instance="early"}
+        values: 300x90
+      - series: muster_arrival_outcome_ratio{instance="early",outcome="late"}
+        values: 0.02x90
+      - series: muster_arrival_outcome_ratio{instance="early",outcome="inside"}
+        values: 0.5x90
+      - series: muster_arrivals_checked{instance="few"}
+        values: 40x90
+      - series: muster_arrival_outcome_ratio{instance="few",outcome="late"}
+        values: 0.5x90
+      - series: muster_arrival_outcome_ratio{instance="few",outcome="inside"}
+        values: 0.4x90
+      - series: muster_arrivals_checked{instance="sound"}
+        values: 300x90
+      - series: muster_arrival_outcome_ratio{instance="sound",outcome="late"}
+        values: 0.12x90
+      - series: muster_arrival_outcome_ratio{instance="sound",outcome="inside"}
+        values: 0.78x90
+    alert_rule_test:
+      - alertname: MusterArrivalsDrifting
+        eval_time: 30m
+        exp_alerts: []
+      - alertname: MusterArrivalsDrifting
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: {severity: ticket, instance: late}
+            exp_annotations:
+              summary: Units are not arriving when Muster says that they will.
+              runbook: docs/runbook.md#musterarrivalsdrifting
+          - exp_labels: {severity: ticket, instance: early}
+            exp_annotations:
+              summary: Units are not arriving when Muster says that they will.
+              runbook: docs/runbook.md#musterarrivalsdrifting
