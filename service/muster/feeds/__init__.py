@@ -1,0 +1,1 @@
+"""Outside formats in, events out; and webhooks."""
