@@ -64,6 +64,7 @@ class RoadNetwork:
         longitude: float,
         setting: Setting = Setting.UNKNOWN,
         heading_degrees: float = math.nan,
+        street: str = "",
     ) -> WaysIn:
         """How a crew gets to a point. There is always a way within the roads' bounds, however long.
 
@@ -72,6 +73,7 @@ class RoadNetwork:
             longitude: In degrees.
             setting: What the incident is in or on.
             heading_degrees: For one on a divided road, the direction of the traffic on its side.
+            street: The name of the road that its address is on, if that is known.
         """
         south, west, north, east = self.roads.bounds
         inside = south <= latitude <= north and west <= longitude <= east
@@ -81,6 +83,7 @@ class RoadNetwork:
             setting=setting,
             heading_degrees=heading_degrees,
             max_meters=math.inf if inside else MAX_SNAP_METERS,
+            street=street,
         )
 
     def is_stray(self, link: int) -> bool:
@@ -130,16 +133,27 @@ class RoadNetwork:
         _, penalty = self._walking
         return self._snapper.snap(points, penalty)
 
+    def snap(self, points: Floats, penalty: Floats) -> Places:
+        """The nearest place to each point, where each link counts as `penalty` metres farther off."""
+        return self._snapper.snap(points, penalty)
+
     def snap_nearest(self, points: Floats, flags: int) -> Places:
         """The nearest link that has any of these `Roads.flags`, connected or not."""
         return self._snapper.snap_nearest(points, flags)
 
     def locate_incident(
-        self, latitude: float, longitude: float, field: str, *, setting: Setting, heading_degrees: float
+        self,
+        latitude: float,
+        longitude: float,
+        field: str,
+        *,
+        setting: Setting,
+        heading_degrees: float,
+        street: str = "",
     ) -> WaysIn:
         """As `ways_in`, for a point that a user gave. One outside the region is refused, naming `field`."""
         check_coordinates(latitude, longitude, field)
-        found = self.ways_in(latitude, longitude, setting, heading_degrees)
+        found = self.ways_in(latitude, longitude, setting, heading_degrees, street)
         if not found.ways:
             raise self._outside(latitude, longitude, field)
         return found

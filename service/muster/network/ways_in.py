@@ -24,6 +24,8 @@ _NO_FRONTAGE_METERS = 300.0
 _TUNNEL_METERS = 1_000.0
 # A private road gives way to a public one that is about as near.
 _PRIVATE_METERS = 5.0
+# The street of an address is the way in, unless another road is this much nearer, as on a campus.
+_ADDRESS_STREET_METERS = 60.0
 _MAX_WAYS_IN = 12
 _LANE_METERS = 3.5
 # A caller's position may be this far off.
@@ -114,6 +116,7 @@ class WayFinder:
         frontage = frontage_penalty(roads, is_private)
         self._has_frontage: Flags = frontage < _NO_FRONTAGE_METERS
         self.penalty: Floats = stray_penalty + frontage
+        self._name_index = {name: index for index, name in enumerate(roads.names)}
 
     def find(
         self,
@@ -123,6 +126,7 @@ class WayFinder:
         setting: Setting,
         heading_degrees: float,
         max_meters: float,
+        street: str = "",
     ) -> WaysIn:
         """The ways in to one point.
 
@@ -132,10 +136,13 @@ class WayFinder:
             setting: What the incident is in or on.
             heading_degrees: The direction of the traffic in which it lies, or NaN.
             max_meters: With no road this near, there is no way in.
+            street: The name of the road that its address is on, if that is known.
         """
         nearby = self._surroundings.roads_near(latitude, longitude, self.penalty, max_meters)
         if not nearby:
             return WaysIn([])
+        if street:
+            nearby = self._on_street(latitude, longitude, street, nearby[0]) or nearby
         if setting is Setting.BUILDING:
             return WaysIn(self._from_streets(nearby), nearby)
         # Each of these is reached along its own length alone.
@@ -150,8 +157,7 @@ class WayFinder:
 
         road = min(separate, key=distance)
         streets = [street for street in nearby if street not in separate]
-        street = min(streets, key=distance, default=None)
-        street_meters = distance(street) if street else math.inf
+        street_meters = min(map(distance, streets), default=math.inf)
         if not self._lies_on(road, distance(road), street_meters, setting):
             ways = self._from_streets(nearby)
             near_meters = _POSITION_ERROR_METERS if setting is Setting.ROADWAY else _CARRIAGEWAY_METERS
@@ -178,6 +184,15 @@ class WayFinder:
             if other.meters <= own.meters + _CARRIAGEWAY_METERS and self._are_opposite(own, other):
                 return other.link
         return None
+
+    def _on_street(
+        self, latitude: float, longitude: float, street: str, best: NearbyRoad
+    ) -> list[NearbyRoad]:
+        """The nearby roads of this name; none if they are much worse than the `best` of any name."""
+        penalty = np.where(self._roads.name_index == self._name_index.get(street, -1), self.penalty, np.inf)
+        limit = best.score + _ADDRESS_STREET_METERS
+        found = self._surroundings.roads_near(latitude, longitude, penalty, limit)
+        return found if found and found[0].score <= limit else []
 
     def _carriageways(self, nearby: list[NearbyRoad], setting: Setting) -> list[NearbyRoad]:
         """The sides of any divided street on which the incident may lie."""
