@@ -28,13 +28,14 @@ class Surface(NamedTuple):
     closed_link: Indices
     closed_from: Floats
     closed_to: Floats
+    closed_sides: Bytes  # bit s is set if the stretch is closed on side s
     passable: Flags  # the closure that holds the destination may be entered
     may_back_up: Flags  # by link
     barred: Bytes  # by link, bit s is set if this vehicle may not enter side s just now
 
 
 @leaf_kernel
-def closed_share(surface: Surface, link: int, place: float, end: float, facing: int) -> float:
+def closed_share(surface: Surface, link: int, place: float, end: float, facing: int, side: int) -> float:
     """The closed share of the link between a place and `end`; infinite if it cannot be passed.
 
     A place inside a closed stretch is joined by the stretch's nearer end only, so that no route crosses a
@@ -46,6 +47,7 @@ def closed_share(surface: Surface, link: int, place: float, end: float, facing: 
         place: A fraction of the link's length.
         end: Another such fraction.
         facing: That of a unit at the place, as in `Places`.
+        side: 1 for travel along the link's shape, and 0 against it.
     """
     low = min(place, end)
     high = max(place, end)
@@ -53,6 +55,8 @@ def closed_share(surface: Surface, link: int, place: float, end: float, facing: 
     for closure in range(np.searchsorted(surface.closed_link, link), len(surface.closed_link)):
         if surface.closed_link[closure] != link:
             break
+        if not surface.closed_sides[closure] >> side & 1:
+            continue
         first, last = surface.closed_from[closure], surface.closed_to[closure]
         overlap = min(high, last) - max(low, first)
         is_blockage = first == last
@@ -95,9 +99,9 @@ def stretch_cost(
         return np.inf, np.inf
     closed = np.inf
     if 0 < origin < 1:
-        closed = closed_share(surface, link, origin, destination, facing)
+        closed = closed_share(surface, link, origin, destination, facing, side % 2)
     if 0 < destination < 1:
-        closed = min(closed, closed_share(surface, link, destination, origin, wide(0)))
+        closed = min(closed, closed_share(surface, link, destination, origin, wide(0), side % 2))
     if closed == np.inf:
         return np.inf, np.inf
     share = abs(destination - origin)

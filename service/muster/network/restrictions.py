@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from muster.base.arrays import Flags, Floats, Indices
+from muster.base.arrays import Bytes, Flags, Floats, Indices
 from muster.network.part_links import AT_CLOSURE_METERS
 from muster.network.roads import BRIDGE, Roads
 
 # A closure this near a junction closes the junction.
 _JUNCTION_METERS = 3.0
+BOTH_SIDES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +24,22 @@ class Restriction:
     end: Floats  # equal to `start` for a blockage at one spot
     time_factor: float = math.inf  # infinite when closed. A slowdown applies to each link as a whole
     stops_walkers: bool = True
+    only_sides: Bytes | None = None  # as `sides`, for a closure of one direction
+
+    @property
+    def sides(self) -> Bytes:
+        """By stretch: 1 if it is closed against its link's shape, plus 2 if it is closed along it."""
+        return np.full(len(self.links), BOTH_SIDES, np.uint8) if self.only_sides is None else self.only_sides
 
     @property
     def closes(self) -> bool:
         return self.time_factor == math.inf
 
     def keeping(self, rows: Flags) -> "Restriction":
-        return replace(self, links=self.links[rows], start=self.start[rows], end=self.end[rows])
+        sides = None if self.only_sides is None else self.only_sides[rows]
+        return replace(
+            self, links=self.links[rows], start=self.start[rows], end=self.end[rows], only_sides=sides
+        )
 
 
 def whole_links(links: list[int]) -> Restriction:

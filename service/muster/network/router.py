@@ -11,7 +11,7 @@ from muster.network.graph import PartLinks
 from muster.network.layer import Layer
 from muster.network.link_rules import VehicleSize, barred_sides
 from muster.network.part_links import Surface, entry_part_links, exit_part_links
-from muster.network.restrictions import Restriction, approach
+from muster.network.restrictions import BOTH_SIDES, Restriction, approach
 from muster.network.roads import Roads
 from muster.network.route import Route, lay_out
 from muster.network.snapping import Places, Shapes
@@ -83,9 +83,15 @@ class Router:
         closed_link = self.surface.closed_link
         closed_meters = (self.surface.closed_to - self.surface.closed_from) * roads.length_meters[closed_link]
         through = cost.copy()  # the cost of each link from end to end
-        np.add.at(through[:, MAX], closed_link, closed_meters * on_foot)
-        through[closed_link[~self.surface.passable]] = np.inf
+        added = np.outer(closed_meters, (0.0, on_foot))  # by closed stretch, to the (min, max)
+        added[~self.surface.passable] = np.inf
+        both_ways = self.surface.closed_sides == BOTH_SIDES
+        np.add.at(through, closed_link[both_ways], added[both_ways])
         self._arc_cost = through.T.take(layer.arc_link, axis=1)
+        for stretch in np.flatnonzero(~both_ways).tolist():
+            side = 2 * closed_link.item(stretch) + self.surface.closed_sides.item(stretch) // 2
+            arcs = layer.links.arcs[layer.links.start[side] : layer.links.start[side + 1]]
+            self._arc_cost[:, arcs] += added[stretch, :, None]
         if barred is not None:
             self._arc_cost[:, barred[layer.arc_link] >> layer.arc_forward & 1 > 0] = np.inf
         self._variants: dict[Hashable, Router] = {}
@@ -242,18 +248,19 @@ class Router:
 
 def _closed_stretches(
     closures: Sequence[Restriction], passable: Sequence[Flags | None]
-) -> tuple[Indices, Floats, Floats, Flags]:
+) -> tuple[Indices, Floats, Floats, Bytes, Flags]:
     """The columns of `Surface` that list them."""
     link = np.concatenate([np.empty(0, np.int32), *(closure.links for closure in closures)])
     start = np.concatenate([np.empty(0), *(closure.start for closure in closures)])
     end = np.concatenate([np.empty(0), *(closure.end for closure in closures)])
+    sides = np.concatenate([np.empty(0, np.uint8), *(closure.sides for closure in closures)])
     flags = (
         np.zeros(len(closure.links), np.bool_) if stretches is None else stretches
         for closure, stretches in zip(closures, passable, strict=True)
     )
     order = np.argsort(link, kind="stable")
     open_to_site = np.concatenate([np.empty(0, np.bool_), *flags])
-    return link[order], start[order], end[order], open_to_site[order]
+    return link[order], start[order], end[order], sides[order], open_to_site[order]
 
 
 class Routes(NamedTuple):
@@ -293,7 +300,8 @@ class Routes(NamedTuple):
         surface = self.router.surface
         meters = None
         for step in np.flatnonzero(self.router.has_closure[links]).tolist():
-            on_link = surface.closed_link == links[step]
+            side = int(spans[step, 1] > spans[step, 0])
+            on_link = (surface.closed_link == links[step]) & (surface.closed_sides >> side & 1 > 0)
             start, end = surface.closed_from[on_link], surface.closed_to[on_link]
             overlap = np.minimum(end, spans[step].max()) - np.maximum(start, spans[step].min())
             if (overlap > 0).any() or ((overlap == 0) & (start == end)).any():

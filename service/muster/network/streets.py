@@ -7,7 +7,7 @@ import numpy as np
 
 from muster.base.arrays import Flags, Floats, Indices, Longs, joined_ranges
 from muster.network.restrictions import Restriction
-from muster.network.roads import Roads
+from muster.network.roads import BACKWARD, FORWARD, Roads
 from muster.network.snapping import Places
 
 NOWHERE = -1
@@ -20,7 +20,7 @@ _LAST_STEP = _STEPS - 1
 
 
 class Streets:
-    """`roads` has a link for each stretch, with its parent's id. A closed stretch has no flags."""
+    """`roads` has a link for each stretch, with its parent's id. One closed both ways has no flags."""
 
     def __init__(self, roads: Roads, closures: Sequence[Restriction], stops: Sequence[Places]) -> None:
         """Cut the roads.
@@ -31,6 +31,7 @@ class Streets:
             stops: Further places that must become junctions.
         """
         closure_starts, closure_ends = _closed_ranges(roads, closures)
+        sides = np.concatenate([np.empty(0, np.uint8), *(closure.sides for closure in closures)])
         link_starts = np.arange(roads.link_count) * _STEPS
         link_ends = link_starts + _LAST_STEP
         stop_positions = [_position(places.link, places.fraction)[places.link >= 0] for places in stops]
@@ -49,9 +50,14 @@ class Streets:
         self.share: Floats = (self._end - self._start) / _LAST_STEP  # of its parent's length
         # Where each begins and ends on its parent.
         self.fractions: Floats = np.column_stack((step[begins], step[begins + 1])) / _LAST_STEP
-        closures_begun = np.searchsorted(np.sort(closure_starts), self._start, "right")
-        closures_ended = np.searchsorted(np.sort(closure_ends), self._start, "right")
-        self.closed: Flags = closures_begun > closures_ended
+        flags = roads.flags[self.parent]
+        self.closed: Flags = np.ones(len(begins), np.bool_)
+        for side, lanes in enumerate((BACKWARD, FORWARD)):
+            on_side = sides >> side & 1 > 0
+            closures_begun = np.searchsorted(np.sort(closure_starts[on_side]), self._start, "right")
+            closures_ended = np.searchsorted(np.sort(closure_ends[on_side]), self._start, "right")
+            flags[closures_begun > closures_ended] &= ~np.uint8(lanes)
+            self.closed &= closures_begun > closures_ended
         shape_start, shape = stretch_shapes(roads, self.parent, *self.fractions.T)
         self.roads = replace(
             roads,
@@ -59,7 +65,7 @@ class Streets:
             to_node=node[begins + 1],
             shape_start=shape_start,
             shape=shape,
-            flags=roads.flags[self.parent] * ~self.closed,
+            flags=flags * ~self.closed,
             banned_turns=self._turns(roads),
             link_ids=roads.link_ids[self.parent],
             name_index=roads.name_index[self.parent],

@@ -32,6 +32,7 @@ def capture(snapshot: Snapshot) -> Checkpoint:
         superseded_alerts=roads.superseded_alerts,
         upcoming_hazards=roads.upcoming_hazards.values(),
         known_alerts=roads.known_alerts.values(),
+        upcoming_restrictions=roads.upcoming_restrictions.values(),
         shelters=snapshot.shelters.stored.values(),
         closing_directives=snapshot.closing_directives,
         evacuation_directive=snapshot.evacuation_directive,
@@ -63,6 +64,9 @@ def restore(stored: Checkpoint, jurisdiction: Jurisdiction) -> Snapshot:
         superseded_alerts=tuple(stored.superseded_alerts),
         upcoming_hazards={report.hazard_id: copy_of(report) for report in stored.upcoming_hazards},
         known_alerts={known.alert_id: copy_of(known) for known in stored.known_alerts},
+        upcoming_restrictions={
+            report.restriction_id: copy_of(report) for report in stored.upcoming_restrictions
+        },
     )
     shelters = {shelter.update.shelter_id: copy_of(shelter) for shelter in stored.shelters}
     return Snapshot(

@@ -16,6 +16,7 @@ from muster.network.router import Router
 from muster.state.areas import read_area
 from muster.state.hazard_forecasts import combine, read_times
 from muster.state.jurisdiction import Jurisdiction
+from muster.state.road_lines import place_line
 from muster_client.v1.events_pb2 import HazardDeclared, KnownAlert, RoadRestricted
 
 POINT_REACH_METERS = 50.0
@@ -53,6 +54,12 @@ class RoadState:
     superseded_alerts: tuple[str, ...] = ()  # by log entries that hold no decision
     upcoming_hazards: Mapping[str, HazardDeclared] = field(default_factory=dict)
     known_alerts: Mapping[str, KnownAlert] = field(default_factory=dict)
+    upcoming_restrictions: Mapping[str, RoadRestricted] = field(default_factory=dict)
+
+    @cached_property
+    def restriction_reports(self) -> Mapping[str, RoadRestricted]:
+        """Of the standing restrictions and the upcoming ones, by id."""
+        return {**{name: item.report for name, item in self.restricted.items()}, **self.upcoming_restrictions}
 
     @cached_property
     def hazard_reports(self) -> Mapping[str, HazardDeclared]:
@@ -106,22 +113,29 @@ class RoadState:
                     yield f"Restriction {name} {what} links that the region no longer has: {', '.join(lost[:10])}."
 
 
-def place_restriction(jurisdiction: Jurisdiction, report: RoadRestricted) -> Restricted:
-    """Find the stretches of road that a closure or slowdown covers."""
+def place_restriction(
+    jurisdiction: Jurisdiction, report: RoadRestricted, warnings: list[str] | None = None
+) -> Restricted:
+    """Find the stretches of road that a closure or slowdown covers. Any doubts are added to `warnings`."""
     roads = jurisdiction.region.roads
     if report.HasField("point"):
         stretches = _at_point(jurisdiction, report.point.latitude, report.point.longitude)
     elif report.HasField("area"):
         stretches = within_area(roads, read_area(report.area, "area"))
+    elif report.HasField("line"):
+        stretches, doubts = place_line(roads, report.line)
+        if warnings is not None:
+            warnings += doubts
     else:
         stretches = whole_links([link for name in report.links.link_ids for link in roads.find_links(name)])
     excepted = [link for name in report.except_link_ids for link in roads.find_links(name)]
     stretches = stretches.keeping(~np.isin(stretches.links, excepted))
-    if not (report.vehicles_only or report.HasField("slowdown_factor")):
+    stops_walkers = not report.vehicles_only and stretches.only_sides is None
+    if stops_walkers and not report.HasField("slowdown_factor"):
         stretches = jurisdiction.network.with_paths_of_bridges(stretches)
         stretches = stretches.keeping(~np.isin(stretches.links, excepted))
     factor = report.slowdown_factor if report.HasField("slowdown_factor") else np.inf
-    return Restricted(report, replace(stretches, time_factor=factor, stops_walkers=not report.vehicles_only))
+    return Restricted(report, replace(stretches, time_factor=factor, stops_walkers=stops_walkers))
 
 
 def place_hazard(jurisdiction: Jurisdiction, report: HazardDeclared) -> Hazard:

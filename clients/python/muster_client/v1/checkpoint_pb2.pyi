@@ -72,6 +72,7 @@ class Checkpoint(_message.Message):
     UPCOMING_HAZARDS_FIELD_NUMBER: _builtins.int
     KNOWN_ALERTS_FIELD_NUMBER: _builtins.int
     LAST_CALLS_FIELD_NUMBER: _builtins.int
+    UPCOMING_RESTRICTIONS_FIELD_NUMBER: _builtins.int
     revision: _builtins.int
     event_count: _builtins.int
     """Events since the log began."""
@@ -121,6 +122,8 @@ class Checkpoint(_message.Message):
 
     @_builtins.property
     def last_calls(self) -> _containers.RepeatedCompositeFieldContainer[Global___LastCall]: ...
+    @_builtins.property
+    def upcoming_restrictions(self) -> _containers.RepeatedCompositeFieldContainer[_events_pb2.RoadRestricted]: ...
     def __init__(
         self,
         *,
@@ -143,10 +146,11 @@ class Checkpoint(_message.Message):
         upcoming_hazards: _abc.Iterable[_events_pb2.HazardDeclared] | None = ...,
         known_alerts: _abc.Iterable[_events_pb2.KnownAlert] | None = ...,
         last_calls: _abc.Iterable[Global___LastCall] | None = ...,
+        upcoming_restrictions: _abc.Iterable[_events_pb2.RoadRestricted] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["evacuation_directive", b"evacuation_directive", "record_time", b"record_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "closing_directives", b"closing_directives", "evacuation_directive", b"evacuation_directive", "event_count", b"event_count", "hazards", b"hazards", "incidents", b"incidents", "known_alerts", b"known_alerts", "last_calls", b"last_calls", "plans", b"plans", "positions", b"positions", "record_time", b"record_time", "region_fingerprint", b"region_fingerprint", "restrictions", b"restrictions", "revision", b"revision", "shelters", b"shelters", "stock", b"stock", "superseded_alerts", b"superseded_alerts", "units", b"units", "upcoming_hazards", b"upcoming_hazards"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "closing_directives", b"closing_directives", "evacuation_directive", b"evacuation_directive", "event_count", b"event_count", "hazards", b"hazards", "incidents", b"incidents", "known_alerts", b"known_alerts", "last_calls", b"last_calls", "plans", b"plans", "positions", b"positions", "record_time", b"record_time", "region_fingerprint", b"region_fingerprint", "restrictions", b"restrictions", "revision", b"revision", "shelters", b"shelters", "stock", b"stock", "superseded_alerts", b"superseded_alerts", "units", b"units", "upcoming_hazards", b"upcoming_hazards", "upcoming_restrictions", b"upcoming_restrictions"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -47,6 +47,40 @@ UNIT_STATUS_ON_SCENE: UnitStatus.ValueType  # 3
 UNIT_STATUS_OUT_OF_SERVICE: UnitStatus.ValueType  # 4
 Global___UnitStatus: _TypeAlias = UnitStatus  # noqa: Y015
 
+class _LineDirection:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _LineDirectionEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_LineDirection.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    LINE_DIRECTION_UNSPECIFIED: _LineDirection.ValueType  # 0
+    """All on the road that the line lies on. Of a divided road, that is one carriageway."""
+    LINE_DIRECTION_BOTH_WAYS: _LineDirection.ValueType  # 1
+    """Both directions, and so both carriageways of a divided road."""
+    LINE_DIRECTION_AS_DRAWN: _LineDirection.ValueType  # 2
+    """That which goes from the first point to the last."""
+    LINE_DIRECTION_NORTHBOUND: _LineDirection.ValueType  # 3
+    LINE_DIRECTION_EASTBOUND: _LineDirection.ValueType  # 4
+    LINE_DIRECTION_SOUTHBOUND: _LineDirection.ValueType  # 5
+    LINE_DIRECTION_WESTBOUND: _LineDirection.ValueType  # 6
+
+class LineDirection(_LineDirection, metaclass=_LineDirectionEnumTypeWrapper):
+    """Which traffic a line is about. A closure of one direction stops no walkers. A slowdown slows both directions
+    of an undivided road. A line that is drawn against its compass direction is turned round.
+    """
+
+LINE_DIRECTION_UNSPECIFIED: LineDirection.ValueType  # 0
+"""All on the road that the line lies on. Of a divided road, that is one carriageway."""
+LINE_DIRECTION_BOTH_WAYS: LineDirection.ValueType  # 1
+"""Both directions, and so both carriageways of a divided road."""
+LINE_DIRECTION_AS_DRAWN: LineDirection.ValueType  # 2
+"""That which goes from the first point to the last."""
+LINE_DIRECTION_NORTHBOUND: LineDirection.ValueType  # 3
+LINE_DIRECTION_EASTBOUND: LineDirection.ValueType  # 4
+LINE_DIRECTION_SOUTHBOUND: LineDirection.ValueType  # 5
+LINE_DIRECTION_WESTBOUND: LineDirection.ValueType  # 6
+Global___LineDirection: _TypeAlias = LineDirection  # noqa: Y015
+
 class _ShelterStatus:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -527,11 +561,13 @@ class RoadRestricted(_message.Message):
     POINT_FIELD_NUMBER: _builtins.int
     AREA_FIELD_NUMBER: _builtins.int
     LINKS_FIELD_NUMBER: _builtins.int
+    LINE_FIELD_NUMBER: _builtins.int
     EXCEPT_LINK_IDS_FIELD_NUMBER: _builtins.int
     SLOWDOWN_FACTOR_FIELD_NUMBER: _builtins.int
     VEHICLES_ONLY_FIELD_NUMBER: _builtins.int
     EXPIRE_TIME_FIELD_NUMBER: _builtins.int
     DESCRIPTION_FIELD_NUMBER: _builtins.int
+    START_TIME_FIELD_NUMBER: _builtins.int
     restriction_id: _builtins.str
     """Empty has one made, which the result gives. That of a standing restriction replaces it."""
     slowdown_factor: _builtins.float
@@ -551,12 +587,20 @@ class RoadRestricted(_message.Message):
     @_builtins.property
     def links(self) -> Global___LinkIds: ...
     @_builtins.property
+    def line(self) -> Global___RoadLine: ...
+    @_builtins.property
     def except_link_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Left open, as for an overpass."""
 
     @_builtins.property
     def expire_time(self) -> _timestamp_pb2.Timestamp:
         """Absent means never."""
+
+    @_builtins.property
+    def start_time(self) -> _timestamp_pb2.Timestamp:
+        """Until then it is upcoming, and has no effect. Absent means at once. When the time comes, the service
+        records it again without this field.
+        """
 
     def __init__(
         self,
@@ -565,19 +609,21 @@ class RoadRestricted(_message.Message):
         point: _common_pb2.LatLng | None = ...,
         area: _common_pb2.Area | None = ...,
         links: Global___LinkIds | None = ...,
+        line: Global___RoadLine | None = ...,
         except_link_ids: _abc.Iterable[_builtins.str] | None = ...,
         slowdown_factor: _builtins.float | None = ...,
         vehicles_only: _builtins.bool = ...,
         expire_time: _timestamp_pb2.Timestamp | None = ...,
         description: _builtins.str = ...,
+        start_time: _timestamp_pb2.Timestamp | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_slowdown_factor", b"_slowdown_factor", "area", b"area", "expire_time", b"expire_time", "links", b"links", "point", b"point", "slowdown_factor", b"slowdown_factor", "where", b"where"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_slowdown_factor", b"_slowdown_factor", "area", b"area", "expire_time", b"expire_time", "line", b"line", "links", b"links", "point", b"point", "slowdown_factor", b"slowdown_factor", "start_time", b"start_time", "where", b"where"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_slowdown_factor", b"_slowdown_factor", "area", b"area", "description", b"description", "except_link_ids", b"except_link_ids", "expire_time", b"expire_time", "links", b"links", "point", b"point", "restriction_id", b"restriction_id", "slowdown_factor", b"slowdown_factor", "vehicles_only", b"vehicles_only", "where", b"where"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_slowdown_factor", b"_slowdown_factor", "area", b"area", "description", b"description", "except_link_ids", b"except_link_ids", "expire_time", b"expire_time", "line", b"line", "links", b"links", "point", b"point", "restriction_id", b"restriction_id", "slowdown_factor", b"slowdown_factor", "start_time", b"start_time", "vehicles_only", b"vehicles_only", "where", b"where"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__slowdown_factor: _TypeAlias = _typing.Literal["slowdown_factor"]  # noqa: Y015
     _WhichOneofArgType__slowdown_factor: _TypeAlias = _typing.Literal["_slowdown_factor", b"_slowdown_factor"]  # noqa: Y015
-    _WhichOneofReturnType_where: _TypeAlias = _typing.Literal["point", "area", "links"]  # noqa: Y015
+    _WhichOneofReturnType_where: _TypeAlias = _typing.Literal["point", "area", "links", "line"]  # noqa: Y015
     _WhichOneofArgType_where: _TypeAlias = _typing.Literal["where", b"where"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__slowdown_factor) -> _WhichOneofReturnType__slowdown_factor | None: ...
@@ -585,6 +631,41 @@ class RoadRestricted(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType_where) -> _WhichOneofReturnType_where | None: ...
 
 Global___RoadRestricted: _TypeAlias = RoadRestricted  # noqa: Y015
+
+@_typing.final
+class RoadLine(_message.Message):
+    """The road that a line runs along, and none that crosses it or runs beside it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POINTS_FIELD_NUMBER: _builtins.int
+    DIRECTION_FIELD_NUMBER: _builtins.int
+    STREET_NAMES_FIELD_NUMBER: _builtins.int
+    direction: Global___LineDirection.ValueType
+    @_builtins.property
+    def points(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.LatLng]:
+        """At most 5,000, over at most 500 km. Each should lie within about 20 m of the road. One point will do if
+        there is a compass direction.
+        """
+
+    @_builtins.property
+    def street_names(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What the road may be called, to settle a choice between two that lie close together. At most 20."""
+
+    def __init__(
+        self,
+        *,
+        points: _abc.Iterable[_common_pb2.LatLng] | None = ...,
+        direction: Global___LineDirection.ValueType = ...,
+        street_names: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["direction", b"direction", "points", b"points", "street_names", b"street_names"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RoadLine: _TypeAlias = RoadLine  # noqa: Y015
 
 @_typing.final
 class LinkIds(_message.Message):

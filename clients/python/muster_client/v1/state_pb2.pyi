@@ -280,6 +280,9 @@ class GetStateResponse(_message.Message):
     UNMATCHED_FIELD_NUMBER: _builtins.int
     UPCOMING_HAZARDS_FIELD_NUMBER: _builtins.int
     ABRIDGED_FIELDS_FIELD_NUMBER: _builtins.int
+    UPCOMING_RESTRICTIONS_FIELD_NUMBER: _builtins.int
+    FEEDS_FIELD_NUMBER: _builtins.int
+    WEBHOOKS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def header(self) -> _common_pb2.ResponseHeader: ...
     @_builtins.property
@@ -314,6 +317,18 @@ class GetStateResponse(_message.Message):
     def abridged_fields(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Fields that were shortened or left out to keep within max_response_bytes, such as "restrictions.stretches"."""
 
+    @_builtins.property
+    def upcoming_restrictions(self) -> _containers.RepeatedCompositeFieldContainer[_events_pb2.RoadRestricted]:
+        """Those whose start_time lies ahead, the soonest first. They have no effect yet."""
+
+    @_builtins.property
+    def feeds(self) -> _containers.RepeatedCompositeFieldContainer[Global___FeedStatus]:
+        """As this replica finds them now. Empty for a past revision."""
+
+    @_builtins.property
+    def webhooks(self) -> _containers.RepeatedCompositeFieldContainer[Global___WebhookStatus]:
+        """Likewise."""
+
     def __init__(
         self,
         *,
@@ -329,14 +344,107 @@ class GetStateResponse(_message.Message):
         unmatched: _abc.Iterable[_builtins.str] | None = ...,
         upcoming_hazards: _abc.Iterable[_events_pb2.HazardDeclared] | None = ...,
         abridged_fields: _abc.Iterable[_builtins.str] | None = ...,
+        upcoming_restrictions: _abc.Iterable[_events_pb2.RoadRestricted] | None = ...,
+        feeds: _abc.Iterable[Global___FeedStatus] | None = ...,
+        webhooks: _abc.Iterable[Global___WebhookStatus] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["header", b"header", "record_time", b"record_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["abridged_fields", b"abridged_fields", "hazards", b"hazards", "header", b"header", "incidents", b"incidents", "plans", b"plans", "record_time", b"record_time", "restrictions", b"restrictions", "shelters", b"shelters", "stations", b"stations", "units", b"units", "unmatched", b"unmatched", "upcoming_hazards", b"upcoming_hazards"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["abridged_fields", b"abridged_fields", "feeds", b"feeds", "hazards", b"hazards", "header", b"header", "incidents", b"incidents", "plans", b"plans", "record_time", b"record_time", "restrictions", b"restrictions", "shelters", b"shelters", "stations", b"stations", "units", b"units", "unmatched", b"unmatched", "upcoming_hazards", b"upcoming_hazards", "upcoming_restrictions", b"upcoming_restrictions", "webhooks", b"webhooks"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___GetStateResponse: _TypeAlias = GetStateResponse  # noqa: Y015
+
+@_typing.final
+class FeedStatus(_message.Message):
+    """A source of alerts or road works that the server polls."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    KIND_FIELD_NUMBER: _builtins.int
+    AGE_SECONDS_FIELD_NUMBER: _builtins.int
+    LAST_GOOD_TIME_FIELD_NUMBER: _builtins.int
+    STALE_FIELD_NUMBER: _builtins.int
+    ERROR_FIELD_NUMBER: _builtins.int
+    ITEM_COUNT_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    kind: _builtins.str
+    """"cap", "nws" or "wzdx"."""
+    age_seconds: _builtins.float
+    """Since its last good poll, or since the server started if there has been none."""
+    stale: _builtins.bool
+    """It is too old to rely on: alerts or closures may be missing from the picture."""
+    error: _builtins.str
+    """Why its last poll failed. Empty if that was good."""
+    item_count: _builtins.int
+    """The messages or road events that it last listed, wherever they are."""
+    @_builtins.property
+    def last_good_time(self) -> _timestamp_pb2.Timestamp:
+        """Absent if there has been none."""
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What was left out, or is in doubt. At most 20."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        kind: _builtins.str = ...,
+        age_seconds: _builtins.float = ...,
+        last_good_time: _timestamp_pb2.Timestamp | None = ...,
+        stale: _builtins.bool = ...,
+        error: _builtins.str = ...,
+        item_count: _builtins.int = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["last_good_time", b"last_good_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["age_seconds", b"age_seconds", "error", b"error", "item_count", b"item_count", "kind", b"kind", "last_good_time", b"last_good_time", "name", b"name", "stale", b"stale", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FeedStatus: _TypeAlias = FeedStatus  # noqa: Y015
+
+@_typing.final
+class WebhookStatus(_message.Message):
+    """An address to which the server sends events."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    STANDING_BY_FIELD_NUMBER: _builtins.int
+    DELIVERED_REVISION_FIELD_NUMBER: _builtins.int
+    DELAY_SECONDS_FIELD_NUMBER: _builtins.int
+    ERROR_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    standing_by: _builtins.bool
+    """Another replica is sending. Ask that one for the delay and the error."""
+    delivered_revision: _builtins.int
+    """Everything up to here has been delivered."""
+    delay_seconds: _builtins.float
+    """How long ago the oldest event that waits was recorded. 0 if none waits."""
+    error: _builtins.str
+    """Why the last attempt failed. Empty if it did not."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        standing_by: _builtins.bool = ...,
+        delivered_revision: _builtins.int = ...,
+        delay_seconds: _builtins.float = ...,
+        error: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["delay_seconds", b"delay_seconds", "delivered_revision", b"delivered_revision", "error", b"error", "name", b"name", "standing_by", b"standing_by"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WebhookStatus: _TypeAlias = WebhookStatus  # noqa: Y015
 
 @_typing.final
 class PlanStatus(_message.Message):

@@ -1,6 +1,7 @@
 """`muster road` and `muster hazard`."""
 
 import re
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -40,6 +41,15 @@ IdFlag = Annotated[
 ClosesFlag = Annotated[bool, typer.Option("--close-roads", help="Close the roads inside to vehicles.")]
 
 
+class Direction(StrEnum):
+    BOTH_WAYS = "both-ways"
+    AS_DRAWN = "as-drawn"
+    NORTHBOUND = "northbound"
+    EASTBOUND = "eastbound"
+    SOUTHBOUND = "southbound"
+    WESTBOUND = "westbound"
+
+
 @road.command("close")
 @road.command("slow", help="Slow roads: as `close`, with --factor.")
 def restrict(
@@ -51,6 +61,14 @@ def restrict(
     link: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="A whole link. May be repeated.")
     ] = None,
+    line: Annotated[
+        str | None,
+        typer.Option(metavar="'LAT,LON LAT,LON ...'", help="The road that runs along these points."),
+    ] = None,
+    direction: Annotated[
+        Direction | None,
+        typer.Option(help="With --line: which traffic. By default, all on that carriageway."),
+    ] = None,
     but: Annotated[
         list[str] | None,
         typer.Option("--except", metavar="ID", help="A link to leave open, such as an overpass."),
@@ -61,6 +79,10 @@ def restrict(
     vehicles_only: Annotated[
         bool, typer.Option("--vehicles-only", help="People may still pass on foot.")
     ] = False,
+    start: Annotated[
+        str | None,
+        typer.Option("--from", metavar="TIME", help="When it starts, as for --until. By default, now."),
+    ] = None,
     until: UntilFlag = None,
     restriction_id: IdFlag = "",
     note: NoteFlag = "",
@@ -70,17 +92,21 @@ def restrict(
     server: ServerFlag = DEFAULT_SERVER,
     json: JsonFlag = False,
 ) -> None:
-    """Close the road at a spot, the roads in an area, or whole links."""
+    """Close the road at a spot or along a line, the roads in an area, or whole links."""
     if (context.info_name == "slow") == (factor is None):
         raise InputError("`muster road slow` needs it, and `muster road close` does not take it.", "--factor")
-    if sum(map(bool, (at, geojson, link))) != 1:
-        raise InputError("give one of --at, --geojson and --link.")
+    if sum(map(bool, (at, geojson, link, line))) != 1:
+        raise InputError("give one of --at, --geojson, --link and --line.")
+    if direction and not line:
+        raise InputError("it needs --line.", "--direction")
     is_area = bool(geojson) or radius is not None
     event = pb.RoadRestricted(
         restriction_id=restriction_id,
         point=read_point(at) if at and not is_area else None,
         area=read_area(at, radius, geojson) if is_area else None,
         links=pb.LinkIds(link_ids=link) if link else None,
+        line=_read_line(line, direction) if line else None,
+        start_time=read_time(start, "--from"),
         except_link_ids=but,
         slowdown_factor=factor,
         vehicles_only=vehicles_only,
@@ -88,6 +114,16 @@ def restrict(
         description=note,
     )
     record([pb.Event(road_restricted=event)], server, request_id, author, json=json, dry_run=dry_run)
+
+
+def _read_line(text: str, direction: Direction | None) -> pb.RoadLine:
+    pairs = re.sub(r"\s*,\s*", ",", text).replace(";", " ").split()
+    return pb.RoadLine(
+        points=[read_point(pair, "--line") for pair in pairs],
+        direction=pb.LineDirection.Value(
+            "LINE_DIRECTION_" + (direction.name if direction else "UNSPECIFIED")
+        ),
+    )
 
 
 @road.command()

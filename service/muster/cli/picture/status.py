@@ -13,7 +13,7 @@ from muster.cli.hazard_tables import HAZARD_COLUMNS, hazard_row
 from muster.cli.output import JsonFlag, local_time, print_json, print_table, say, show_basis
 from muster_client.v1.common_pb2 import LatLng
 from muster_client.v1.dispatch_pb2 import ListRunCardsRequest
-from muster_client.v1.events_pb2 import RoadRestricted, ShelterStatus, UnitStatus
+from muster_client.v1.events_pb2 import LineDirection, RoadRestricted, ShelterStatus, UnitStatus
 from muster_client.v1.recommendation_pb2 import DeadlineClock, Need
 from muster_client.v1.region_pb2 import GetRegionRequest
 from muster_client.v1.state_pb2 import GetStateRequest, GetStateResponse
@@ -115,7 +115,7 @@ def _tables(state: GetStateResponse) -> Iterable[tuple[str, Sequence[str], Seque
     restrictions = [
         (
             report.restriction_id,
-            f"slowed {report.slowdown_factor:g} times" if report.slowdown_factor else "closed",
+            _effect(report),
             count,
             _until(report),
             report.description,
@@ -123,6 +123,17 @@ def _tables(state: GetStateResponse) -> Iterable[tuple[str, Sequence[str], Seque
         for report, count in ((item.report, item.link_count) for item in state.restrictions)
     ]
     yield "Roads", ("Id", "Effect", "Links", "Until", "Note"), restrictions
+    upcoming = [
+        (
+            report.restriction_id,
+            _effect(report),
+            local_time(report.start_time),
+            _until(report),
+            report.description,
+        )
+        for report in state.upcoming_restrictions
+    ]
+    yield "Upcoming on the roads", ("Id", "Effect", "From", "Until", "Note"), upcoming
     for title, reports in (("Hazards", state.hazards), ("Upcoming hazards", state.upcoming_hazards)):
         yield title, HAZARD_COLUMNS, [hazard_row(report) for report in reports]
     shelters = [
@@ -151,6 +162,13 @@ def _word(enum_name: str) -> str:
 
 def _point(point: LatLng) -> str:
     return f"{point.latitude:.5f},{point.longitude:.5f}"
+
+
+def _effect(report: RoadRestricted) -> str:
+    effect = f"slowed {report.slowdown_factor:g} times" if report.slowdown_factor else "closed"
+    if not report.line.direction:
+        return effect
+    return f"{effect} {_word(LineDirection.Name(report.line.direction)).replace('as drawn', 'one way')}"
 
 
 def _until(report: RoadRestricted) -> str:

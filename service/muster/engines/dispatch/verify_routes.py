@@ -88,7 +88,13 @@ def _verify_pick(fleet: Fleet, incident: WaitingIncident, pick: Pick, routes: Ro
     links = router.layer.links
     roads = links.from_node, links.to_node, router.shapes.flags, router.roads.banned_turn_keys
     lanes = surface.cost, surface.length_meters, router.roads.is_expressway
-    closures = surface.closed_link, surface.closed_from, surface.closed_to, surface.passable
+    closures = (
+        surface.closed_link,
+        surface.closed_from,
+        surface.closed_to,
+        surface.closed_sides,
+        surface.passable,
+    )
     way = pick.route.way_in
     on_foot_seconds = (pick.route.closed_meters or 0.0) * surface.on_foot
     stale_position_seconds = fleet.stale_position_seconds.item(index)
@@ -117,6 +123,7 @@ def _route_fault(
     closed_link: Indices,
     closed_from: Floats,
     closed_to: Floats,
+    closed_sides: Bytes,
     passable: Flags,
     links: Indices,
     spans: Floats,
@@ -163,6 +170,8 @@ def _route_fault(
         for closure in range(np.searchsorted(closed_link, next_link), len(closed_link)):
             if closed_link[closure] != next_link:
                 break
+            if not closed_sides[closure] & (2 if end > begin else 1):
+                continue
             closed_begin, closed_end = closed_from[closure], closed_to[closure]
             overlap = min(max(begin, end), closed_end) - max(min(begin, end), closed_begin)
             crosses = overlap > 0 or (overlap == 0 and closed_begin == closed_end)

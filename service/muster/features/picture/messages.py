@@ -24,6 +24,10 @@ def describe(snapshot: Snapshot, now: float) -> GetStateResponse:
         incidents=incidents,
         hazards=[hazard.report for _, hazard in sorted(snapshot.roads.hazards.items())],
         upcoming_hazards=[report for _, report in sorted(snapshot.roads.upcoming_hazards.items())],
+        upcoming_restrictions=sorted(
+            snapshot.roads.upcoming_restrictions.values(),
+            key=lambda item: (item.start_time.seconds, item.restriction_id),
+        ),
         shelters=snapshot.shelters.by_id.values(),
         unmatched=snapshot.unmatched,
     )

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from muster.base.errors import DuplicateError
 from muster.state import checks, reducer
-from muster.state.events import hazards
+from muster.state.events import hazards, roads
 from muster.state.events.context import copy_of
 from muster.state.log.rows import Written
 from muster.state.snapshot import Snapshot
-from muster_client.v1.events_pb2 import Event, LogEntry, RoadReopened
+from muster_client.v1.events_pb2 import Event, LogEntry
 
 SERVICE = "muster"
 _DIGEST_BYTES = 16
@@ -81,11 +81,8 @@ class Write(NamedTuple):
 
 
 def expiries(snapshot: Snapshot) -> Iterator[tuple[float, Event]]:
-    """When each restriction ends and each hazard starts or ends, and the event that says so."""
-    for name, (report, _) in snapshot.roads.restricted.items():
-        if report.HasField("expire_time"):
-            event = Event(occur_time=report.expire_time, road_reopened=RoadReopened(restriction_id=name))
-            yield checks.to_seconds(report.expire_time), event
+    """When each restriction and each hazard starts or ends, and the event that says so."""
+    yield from roads.timed_events(snapshot.roads)
     yield from hazards.timed_events(snapshot.roads)
 
 
