@@ -24,6 +24,7 @@ _STEP_METERS = 8.0
 # How far the road is expected to lie from the line at one of its points. The other carriageway may be farther.
 _ERROR_METERS = 14.0
 _MEDIAN_METERS = 40.0
+_REACH_ERRORS = 2.2
 # Between points the line may cut a curve, so the error grows by this share of the distance to the nearer one.
 _ERROR_GROWTH = 0.5
 _MAX_ERROR_METERS = 150.0
@@ -191,9 +192,7 @@ def _cheapest(
         np.rint(at / stops[1]).clip(0, len(stops) - 1).astype(np.int64) for at in (begin, end)
     )
     # Far from the line's points a road may stray, but it is joined and left only where it lies close.
-    change_cost = (
-        _JOINING_COST / 4 * (meters_off / error_meters) ** 2 * (samples.slack_meters[sample] > error_meters)
-    )
+    change_cost = np.where(meters_off <= _REACH_ERRORS * error_meters, 0.0, _NO_ROAD_COST * total)
     joining = cost + min(_JOINING_COST, total) + _NO_ROAD_COST * np.abs(begin - stops[joins_at])
     joining += change_cost + turn_cost * (joins_at > 0)
     leaving = (
