@@ -124,6 +124,7 @@ def serving(region=None, **settings):
         server.runtime = live.runtime
         server.grpc = str(live.grpc)
         server.http = str(live.http)
+        server.position_port = live.position_port
         server.connect()
         try:
             yield server

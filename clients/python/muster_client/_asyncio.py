@@ -22,6 +22,7 @@ from muster_client.v1 import (
     admin_pb2_grpc,
     clearance_pb2_grpc,
     closing_pb2_grpc,
+    devices_pb2_grpc,
     dispatch_pb2_grpc,
     evacuation_pb2_grpc,
     region_pb2_grpc,
@@ -51,6 +52,7 @@ class AsyncClient:
         self.dispatch = dispatch_pb2_grpc.DispatchServiceStub(channel)
         self.state = state_pb2_grpc.StateServiceStub(channel)
         self.region = region_pb2_grpc.RegionServiceStub(channel)
+        self.devices = devices_pb2_grpc.DeviceServiceStub(channel)
         self.evacuation = evacuation_pb2_grpc.EvacuationServiceStub(channel)
         self.clearance = clearance_pb2_grpc.ClearanceServiceStub(channel)
         self.siting = siting_pb2_grpc.SitingServiceStub(channel)

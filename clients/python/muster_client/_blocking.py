@@ -21,6 +21,7 @@ from muster_client.v1 import (
     admin_pb2_grpc,
     clearance_pb2_grpc,
     closing_pb2_grpc,
+    devices_pb2_grpc,
     dispatch_pb2_grpc,
     evacuation_pb2_grpc,
     region_pb2_grpc,
@@ -57,6 +58,7 @@ class Client:
         self.dispatch = self._stub(dispatch_pb2_grpc.DispatchServiceStub)
         self.state = self._stub(state_pb2_grpc.StateServiceStub)
         self.region = self._stub(region_pb2_grpc.RegionServiceStub)
+        self.devices = self._stub(devices_pb2_grpc.DeviceServiceStub)
         self.evacuation = self._stub(evacuation_pb2_grpc.EvacuationServiceStub)
         self.clearance = self._stub(clearance_pb2_grpc.ClearanceServiceStub)
         self.siting = self._stub(siting_pb2_grpc.SitingServiceStub)

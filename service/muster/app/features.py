@@ -6,6 +6,7 @@ from muster.features.evacuation.feature import EVACUATION
 from muster.features.picture.feature import PICTURE
 from muster.features.shelter_closing.feature import SHELTER_CLOSING
 from muster.features.siting.feature import SITING
+from muster.feeds.positions.service import DeviceService
 from muster.state.jurisdiction import Jurisdiction
 
 FEATURES = (DISPATCH, PICTURE, EVACUATION, SHELTER_CLOSING, SITING)
@@ -13,6 +14,7 @@ FEATURES = (DISPATCH, PICTURE, EVACUATION, SHELTER_CLOSING, SITING)
 SOLVERS = {solver.kind: solver for feature in FEATURES for solver in feature.solvers}
 SERVICES = (
     *(service for feature in FEATURES for service in feature.services),
+    DeviceService,
     solver_service(SOLVERS.values()),
 )
 ADVISERS = {kind: adviser for feature in FEATURES for kind, adviser in feature.events.items()}

@@ -17,6 +17,9 @@ import uvloop
 from muster.app.features import ADVISERS, FEATURES, SERVICES, prepare
 from muster.app.gauges import Gauges
 from muster.base.errors import MusterError
+from muster.feeds.positions.intake import Intake
+from muster.feeds.positions.port import open_position_port
+from muster.feeds.positions.routes import PositionRoutes
 from muster.server.access import Access
 from muster.server.certificates import Certificates
 from muster.server.gateway import Gateway
@@ -40,6 +43,7 @@ class RunningServer(NamedTuple):
     runtime: Runtime
     grpc: Address
     http: Address
+    position_port: Address | None
 
 
 @asynccontextmanager
@@ -54,6 +58,7 @@ async def running(settings: ServerSettings) -> AsyncIterator[RunningServer]:
     if settings.tls_cert and settings.tls_key:
         certificates = Certificates(settings.tls_cert, settings.tls_key, settings.tls_client_ca)
     http = HttpServer(gateway, settings, certificates, DRAIN_SECONDS)
+    PositionRoutes(gateway, http.api, settings).add_to(http.app)
     grpc = GrpcServer(gateway, settings, certificates)
     async with AsyncExitStack() as stack:
         try:
@@ -72,6 +77,8 @@ async def running(settings: ServerSettings) -> AsyncIterator[RunningServer]:
                     runtime.add_planner(feature.planner(runtime.background))
                 if feature.start:
                     await feature.start(runtime)
+            intake = await Intake.start(runtime, gateway.admission.precedence)
+            position_port = await open_position_port(runtime, intake, gateway.admission.precedence, stack)
             gateway.open(runtime)
             gateway.metrics.registry.register(Gauges(runtime, certificates))
             methods = [method.name for method in gateway.methods]
@@ -80,7 +87,7 @@ async def running(settings: ServerSettings) -> AsyncIterator[RunningServer]:
             threads.is_serving = True
             await grpc.set_serving(True)
             runtime.start_task(grpc.follow_readiness, "gRPC health")
-            yield RunningServer(runtime, grpc.address, http_address)
+            yield RunningServer(runtime, grpc.address, http_address, position_port)
         finally:
             gateway.stopping = True
             await grpc.set_serving(False)
@@ -136,6 +143,7 @@ async def _live(settings: ServerSettings, reload: asyncio.Event) -> None:
             revision=snapshot.revision,
             grpc=str(server.grpc),
             http=str(server.http),
+            position_port=str(server.position_port or ""),
             console=f"{'https' if settings.tls_cert else 'http'}://{server.http}/",
         )
         del snapshot

@@ -13,7 +13,7 @@ from muster.cli.dispatch import commands as dispatch
 from muster.cli.evacuation import clearance, precompute
 from muster.cli.evacuation import commands as evacuation
 from muster.cli.output import fail
-from muster.cli.picture import events, incident, resources, road, status
+from muster.cli.picture import devices, events, incident, resources, road, status
 from muster.cli.region import calibrating, importing, inspecting
 from muster.cli.service import admin, serve
 from muster.cli.shelter_closing import commands as shelter_closing
@@ -65,6 +65,7 @@ app.add_typer(shelter_closing.app, name="shelter-closing", rich_help_panel=_ASK)
 app.add_typer(shelter_closing.app, name="closures", hidden=True)  # its released name
 app.command("status", rich_help_panel=_ASK)(status.status)
 app.command("events", rich_help_panel=_ASK)(events.events)
+app.command("devices", rich_help_panel=_ASK)(devices.devices)
 app.command("run-cards", rich_help_panel=_ASK)(status.run_cards)
 app.command("solve", rich_help_panel=_ASK)(solve.solve)
 

@@ -12,16 +12,20 @@ from typing import NamedTuple
 from muster.base.atomic_files import replacing
 from muster.base.errors import DeniedError, InputError, NotFoundError, UnauthenticatedError
 
-FORMAT = 1
+FORMAT = 2  # adds the position role. A file without it stays in format 1, for replicas of an earlier release
 _FORMAT_KEY = "muster_tokens_format"
 
 
 class Role(IntEnum):
-    """Each may do all that those before it may."""
+    """Each may do all that those before it may, except that READ may not send positions."""
 
+    POSITION = 0
     READ = 1
     DISPATCH = 2
     ADMIN = 3
+
+    def allows(self, needed: "Role") -> bool:
+        return self >= needed and (self, needed) != (Role.READ, Role.POSITION)
 
 
 class Token(NamedTuple):
@@ -34,6 +38,7 @@ class Token(NamedTuple):
 class Credentials(NamedTuple):
     authorization: str = ""  # the header's value
     certificate_name: str = ""  # the common name of a verified client certificate
+    is_in_url: bool = False  # proxies and browsers keep URLs, so only a position token may travel in one
 
 
 class Access:
@@ -58,10 +63,12 @@ class Access:
                 raise UnauthenticatedError('Send a valid token, as "authorization: Bearer TOKEN".')
             name = token.name
             role = token.role
+            if credentials.is_in_url and role is not Role.POSITION:
+                raise DeniedError("Only a token with the role position may be sent in a URL.")
         else:
             name = credentials.certificate_name
             role = Role.DISPATCH if self._certificates else Role.ADMIN
-        if role < needed:
+        if not role.allows(needed):
             raise DeniedError(
                 f"This needs the role {needed.name.lower()}, and the caller has {role.name.lower()}."
             )
@@ -82,9 +89,9 @@ class Access:
 def read_tokens(path: Path) -> list[Token]:
     try:
         document = json.loads(path.read_bytes())
-        if document[_FORMAT_KEY] != FORMAT:
+        if document[_FORMAT_KEY] not in range(1, FORMAT + 1):
             raise InputError(
-                f"it has format {document[_FORMAT_KEY]}, and this release reads {FORMAT}.", str(path)
+                f"it has format {document[_FORMAT_KEY]}, and this release reads up to {FORMAT}.", str(path)
             )
         return [
             Token(row["name"], Role[row["role"].upper()], row["sha256"], row["create_time"])
@@ -123,9 +130,10 @@ def _hash(secret: str) -> str:
 
 def _write(path: Path, tokens: list[Token]) -> None:
     rows = [token._asdict() | {"role": token.role.name.lower()} for token in tokens]
+    version = FORMAT if any(token.role is Role.POSITION for token in tokens) else 1
     with replacing(path, mode=0o600) as file:
         if path.exists():  # the server may run as another user, and must still be able to read it
             before = path.stat()
             os.fchown(file.fileno(), before.st_uid, before.st_gid)
             os.fchmod(file.fileno(), before.st_mode)
-        file.write(json.dumps({_FORMAT_KEY: FORMAT, "tokens": rows}, indent=1).encode())
+        file.write(json.dumps({_FORMAT_KEY: version, "tokens": rows}, indent=1).encode())

@@ -47,7 +47,7 @@ class JsonApi:
         try:
             with ExitStack() as stack:
                 try:
-                    self._refuse_other_sites(request)
+                    self.refuse_other_sites(request)
                     if method is None:
                         raise NotFoundError(
                             "There is no such method. Paths look like /v1/DispatchService/Recommend."
@@ -100,7 +100,7 @@ class JsonApi:
                 await response.write(f"retry: {_RECONNECT_MILLISECONDS}\n{ending}".encode())
         return response
 
-    def _refuse_other_sites(self, request: web.Request) -> None:
+    def refuse_other_sites(self, request: web.Request) -> None:
         """A page on another site must not reach this server through its user's browser."""
         origin = request.headers.get("origin")
         foreign = origin is not None and origin.partition("://")[2].lower() != request.host.lower()

@@ -1,8 +1,10 @@
 """The HTTP port: probes, metrics, the JSON API and the console."""
 
 import asyncio
+import logging
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from muster.base.errors import InputError, MusterError
@@ -17,6 +19,8 @@ from muster.server.threads import OWNER, Owner
 
 
 class HttpServer:
+    """Routes may be added to `app` until it starts."""
+
     def __init__(
         self,
         gateway: Gateway,
@@ -27,14 +31,15 @@ class HttpServer:
         self._gateway = gateway
         self._settings = settings
         self._tls = certificates.for_http() if certificates else None
-        self._api = JsonApi(gateway, loopback=settings.http.is_loopback)
-        app = web.Application()
+        self.api = JsonApi(gateway, loopback=settings.http.is_loopback)
+        self.app = app = web.Application()
         app.router.add_get("/healthz", self._healthz)
         app.router.add_get("/readyz", self._readyz)
         app.router.add_get("/metrics", self._metrics)
-        app.router.add_route("*", "/v1/{method:.*}", self._api.handle)
+        app.router.add_route("*", "/v1/{method:.*}", self.api.handle)
         add_console(app)
         app.on_response_prepare.append(_harden)
+        logging.getLogger("aiohttp.server").addFilter(_without_request)
         self._runner = web.AppRunner(
             app, access_log=None, handler_cancellation=True, shutdown_timeout=grace_seconds
         )
@@ -65,7 +70,7 @@ class HttpServer:
         return web.Response(status=503 if reason else 200, text=f"{reason or 'ready'}\n")
 
     async def _metrics(self, request: web.Request) -> web.Response:
-        envelope = self._api.envelope(request)
+        envelope = self.api.envelope(request)
         try:
             self._gateway.access.check(envelope.credentials, Role.READ)
         except MusterError as error:
@@ -73,6 +78,15 @@ class HttpServer:
         OWNER.set(Owner(pool="metrics", queue="metrics", is_urgent=False))
         body = await asyncio.to_thread(generate_latest, self._gateway.metrics.registry)
         return web.Response(body=body, headers={"content-type": CONTENT_TYPE_LATEST})
+
+
+def _without_request(record: logging.LogRecord) -> bool:
+    """aiohttp quotes part of a request that it cannot parse, and that may hold part of a token."""
+    if record.exc_info and isinstance(error := record.exc_info[1], HttpProcessingError):
+        record.msg = f"{record.getMessage()}: {type(error).__name__}"
+        record.args = ()
+        record.exc_info = None
+    return True
 
 
 async def _harden(_: web.Request, response: web.StreamResponse) -> None:

@@ -15,8 +15,12 @@ MAX_WAITING_BYTES = 4 << 20
 _STANDARD_ERROR = 2
 _GATHER_SECONDS = 0.02  # lines are written together, so that a call does not wake a thread
 _FLUSH_SECONDS = 2.0
-# Muster logs no header, but aiohttp quotes one that it cannot parse.
 _TOKEN = re.compile(r"muster_[\w-]{43}")
+
+
+def redacted(text: str) -> str:
+    """Without any token. Muster logs no header or URL, but a caller may put one where it does not belong."""
+    return _TOKEN.sub("[token]", text)
 
 
 class LogWriter(logging.Handler):
@@ -96,7 +100,7 @@ WRITER = LogWriter()
 
 def configure_logs() -> None:
     render = structlog.processors.JSONRenderer(
-        lambda record, **options: _TOKEN.sub("[token]", json.dumps(record, **options))
+        lambda record, **options: redacted(json.dumps(record, **options))
     )
     shared: list[structlog.typing.Processor] = [
         structlog.processors.add_log_level,

@@ -32,6 +32,7 @@ _CATCH_UP_SECONDS = 2.0
 _SYNC_MARGIN_SECONDS = 0.25
 
 _Planner = TypeVar("_Planner", bound=Planner)
+_Part = TypeVar("_Part")
 _Result = TypeVar("_Result")
 _logger = structlog.get_logger()
 
@@ -62,6 +63,7 @@ class Runtime:
         stack.push_async_callback(self.quick_workers.close)
         self._dead_tasks: list[str] = []
         self.plannings: dict[str, Planning] = {}
+        self.parts: list[object] = []  # what start-up adds from the layers above, for `part` to find
         self._reloading = asyncio.Lock()
         self.feed = WatchFeed(store)
         self.start_task(self.feed.run)
@@ -102,6 +104,10 @@ class Runtime:
         """The running planner of this class."""
         planners = (planning.planner for planning in self.plannings.values())
         return next(planner for planner in planners if isinstance(planner, kind))
+
+    def part(self, kind: type[_Part]) -> _Part:
+        """The one of `parts` that has this class."""
+        return next(part for part in self.parts if isinstance(part, kind))
 
     @property
     def dead_tasks(self) -> list[str]:

@@ -33,6 +33,19 @@ class Address(NamedTuple):
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
+Network = ipaddress.IPv4Network | ipaddress.IPv6Network
+
+
+def parse_networks(text: str, flag: str) -> tuple[Network, ...]:
+    """From addresses and networks with commas between. An error names `flag`."""
+    try:
+        return tuple(ipaddress.ip_network(part) for part in text.replace(",", " ").split())
+    except ValueError as error:
+        raise InputError(
+            f"{error}. Give addresses or networks, such as 192.0.2.7,10.8.0.0/16.", flag
+        ) from error
+
+
 @dataclass(frozen=True)
 class ServerSettings:
     grpc: Address
@@ -49,10 +62,19 @@ class ServerSettings:
     tls_key: Path | None = None
     tls_client_ca: Path | None = None
     allow_unauthenticated: bool = False
+    position_port: Address | None = None
+    position_senders: tuple[Network, ...] = ()  # none means loopback alone
+    position_devices: Path | None = None
 
     def __post_init__(self) -> None:
         if bool(self.tls_cert) != bool(self.tls_key) or (self.tls_client_ca and not self.tls_cert):
             raise InputError("TLS needs both --tls-cert and --tls-key.")
+        if self.position_port and not (self.position_port.is_loopback or self.position_senders):
+            raise InputError(
+                f"anyone who can reach {self.position_port} could move units, since TAIP and NMEA carry no "
+                "credentials. List the addresses that may, with --position-senders.",
+                "--position-port",
+            )
         for flag, address in (("--grpc", self.grpc), ("--http", self.http)):
             if not (address.is_loopback or self.tokens or self.tls_client_ca or self.allow_unauthenticated):
                 raise InputError(

@@ -11,7 +11,7 @@ import typer
 
 from muster.cli.output import JsonFlag, print_table, say, warn
 from muster.server import access
-from muster.server.settings import Address, ServerSettings
+from muster.server.settings import Address, ServerSettings, parse_networks
 from muster_client import DEFAULT_SERVER
 
 token = typer.Typer(
@@ -20,6 +20,7 @@ token = typer.Typer(
 
 
 class RoleChoice(StrEnum):
+    POSITION = "position"
     READ = "read"
     DISPATCH = "dispatch"
     ADMIN = "admin"
@@ -80,6 +81,24 @@ def serve(
     allow_unauthenticated: Annotated[
         bool, _option("allow-unauthenticated", None, "Listen beyond loopback with no authentication.")
     ] = False,
+    position_port: Annotated[
+        str,
+        _option(
+            "position-port", "HOST:PORT", "Take TAIP and NMEA here, over UDP and TCP.", show_default=False
+        ),
+    ] = "",
+    position_senders: Annotated[
+        str,
+        _option(
+            "position-senders",
+            "LIST",
+            "The addresses and networks that may send there, with commas between. By default, loopback.",
+            show_default=False,
+        ),
+    ] = "",
+    position_devices: Annotated[
+        Path | None, _option("position-devices", "FILE", "A table with the columns device_id and unit_id.")
+    ] = None,
 ) -> None:
     """Run the service."""
     settings = ServerSettings(
@@ -97,6 +116,9 @@ def serve(
         tls_key=tls_key,
         tls_client_ca=tls_client_ca,
         allow_unauthenticated=allow_unauthenticated,
+        position_port=Address.parse(position_port, "--position-port") if position_port else None,
+        position_senders=parse_networks(position_senders, "--position-senders"),
+        position_devices=position_devices,
     )
     # The imports take seconds, in which there is nothing to drain or reload.
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))

@@ -1,0 +1,1 @@
+"""Vehicle positions, from routers, phones and Traccar, as `UnitMoved` events."""
