@@ -1,6 +1,7 @@
-"""Generate docs/api.md from the proto files' comments, or with --check confirm that it is current."""
+"""Generate docs/api.md, and the comments for /openapi.json, from the proto files; or with --check confirm them."""
 
 import argparse
+import json
 import subprocess
 import sys
 import tempfile
@@ -16,6 +17,7 @@ from google.protobuf.descriptor_pb2 import (
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGE = ROOT / "docs/api.md"
+COMMENTS = ROOT / "service/muster/server/api_comments.json"
 STORAGE_ONLY = "muster/v1/checkpoint.proto"
 INTRODUCTION = """# API reference
 
@@ -34,16 +36,38 @@ class Comments:
             tuple(place.path): place.leading_comments for place in file.source_code_info.location
         }
 
+    def plain(self, *path: int) -> str:
+        return " ".join(self._by_path.get(path, "").split())
+
     def at(self, *path: int) -> str:
-        text = " ".join(self._by_path.get(path, "").split())
-        return text.replace("|", "\\|").replace("<", "&lt;")
+        """Fit for a Markdown table."""
+        return self.plain(*path).replace("|", "\\|").replace("<", "&lt;")
 
 
-def page() -> str:
-    files = [file for file in _compiled() if file.package == "muster.v1" and file.name != STORAGE_ONLY]
+def page(files: list[FileDescriptorProto]) -> str:
     services = sorted(section for file in files for section in _services(file))
     types = sorted(section for file in files for section in _types(file))
     return "\n".join([INTRODUCTION, "## Services\n", *services, "## Messages and enums\n", *types])
+
+
+def comments_by_name(files: list[FileDescriptorProto]) -> str:
+    """As JSON: by the full name of each service, message and enum, and of each of their members, its comment."""
+    found = {}
+    for file in files:
+        comments = Comments(file)
+        for number, kind, members in (
+            (file.SERVICE_FIELD_NUMBER, "service", "method"),
+            (file.MESSAGE_TYPE_FIELD_NUMBER, "message_type", "field"),
+            (file.ENUM_TYPE_FIELD_NUMBER, "enum_type", "value"),
+        ):
+            for index, part in enumerate(getattr(file, kind)):
+                name = f"{file.package}.{part.name}"
+                found[name] = comments.plain(number, index)
+                members_number = part.DESCRIPTOR.fields_by_name[members].number
+                for row, member in enumerate(getattr(part, members)):
+                    found[f"{name}.{member.name}"] = comments.plain(number, index, members_number, row)
+    written = {name: text for name, text in found.items() if text}
+    return json.dumps(written, indent=0, sort_keys=True, ensure_ascii=False) + "\n"
 
 
 def _compiled() -> list[FileDescriptorProto]:
@@ -128,11 +152,14 @@ def _link(full_name: str) -> str:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--check", action="store_true")
-    if not parser.parse_args().check:
-        PAGE.write_text(page(), "utf-8")
-    elif PAGE.read_text("utf-8") != page():
-        print("docs/api.md is out of date. Run `make stubs`.")
-        return 1
+    only_checks = parser.parse_args().check
+    files = [file for file in _compiled() if file.package == "muster.v1" and file.name != STORAGE_ONLY]
+    for path, text in ((PAGE, page(files)), (COMMENTS, comments_by_name(files))):
+        if not only_checks:
+            path.write_text(text, "utf-8")
+        elif path.read_text("utf-8") != text:
+            print(f"{path.relative_to(ROOT)} is out of date. Run `make stubs`.")
+            return 1
     return 0
 
 

@@ -88,7 +88,7 @@ def test_another_site_cannot_write_through_the_browser(day, headers):
 def test_get_reads_and_never_writes(day):
     day.close("AB")
     assert json.loads(day.server.fetch("/v1/StateService/GetState?revision=0")[1])["restrictions"] == []
-    assert day.server.fetch(RECORD + "?author=x")[0] == 400
+    assert day.server.fetch(RECORD + "?author=x")[0] == 405
 
 
 def test_watch_is_an_event_stream_that_resumes_from_the_last_event_id(day):

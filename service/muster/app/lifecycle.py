@@ -58,7 +58,7 @@ async def running(settings: ServerSettings) -> AsyncIterator[RunningServer]:
     if settings.tls_cert and settings.tls_key:
         certificates = Certificates(settings.tls_cert, settings.tls_key, settings.tls_client_ca)
     http = HttpServer(gateway, settings, certificates, DRAIN_SECONDS)
-    PositionRoutes(gateway, http.api, settings).add_to(http.app)
+    PositionRoutes(gateway, http, settings).add()
     grpc = GrpcServer(gateway, settings, certificates)
     async with AsyncExitStack() as stack:
         try:

@@ -66,7 +66,13 @@ class JsonApi:
                     return await self._stream(request, method, envelope, raw)
                 answer = await self._gateway.unary(method, envelope, raw, _written)
         except RefusalError as refusal:
-            return refusal_response(refusal, envelope)
+            allowed = ("GET", "POST") if method and takes_get(method) else ("POST",)
+            if refusal.code is not StatusCode.INVALID_ARGUMENT or request.method in allowed:
+                return refusal_response(refusal, envelope)
+            refusal.http_status = 405
+            response = refusal_response(refusal, envelope)
+            response.headers["allow"] = ", ".join(allowed)
+            return response
         return web.json_response(text=answer, headers={REQUEST_ID: envelope.request_id})
 
     async def _stream(
@@ -111,6 +117,11 @@ class JsonApi:
             raise DeniedError("Without authentication, reach this server as localhost or by its address.")
 
 
+def takes_get(method: RpcMethod) -> bool:
+    """Only a method with no side effects does, since a link could call it."""
+    return bool(method.descriptor.GetOptions().idempotency_level == MethodOptions.NO_SIDE_EFFECTS)
+
+
 def refusal_response(refusal: RefusalError, envelope: Envelope) -> web.Response:
     headers = {REQUEST_ID: envelope.request_id} | (
         {"www-authenticate": "Bearer"} if refusal.http_status == 401 else {}
@@ -137,8 +148,7 @@ async def _read(
     take_turn: Callable[[], Awaitable[None]],
 ) -> bytes:
     """The request as JSON. `grow_to` is told its size as it arrives, and a large one is read in turns."""
-    harmless = method.descriptor.GetOptions().idempotency_level == MethodOptions.NO_SIDE_EFFECTS
-    if request.method == "GET" and harmless:
+    if request.method == "GET" and takes_get(method):
         return _from_query(request, method)
     if request.method != "POST" or request.content_type != "application/json":
         raise InputError('Send a POST with "content-type: application/json".')

@@ -1,7 +1,9 @@
 """The HTTP port: probes, metrics, the JSON API and the console."""
 
 import asyncio
+import json
 import logging
+from functools import cached_property
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
@@ -13,13 +15,14 @@ from muster.server.certificates import Certificates
 from muster.server.console import add_console
 from muster.server.gateway import Gateway
 from muster.server.http_api import JsonApi, refusal_response
+from muster.server.openapi import Json, describe
 from muster.server.refusal import RefusalError
 from muster.server.settings import Address, ServerSettings
 from muster.server.threads import OWNER, Owner
 
 
 class HttpServer:
-    """Routes may be added to `app` until it starts."""
+    """Routes may be added to `app` until it starts, and their OpenAPI path items to `other_paths`."""
 
     def __init__(
         self,
@@ -32,10 +35,12 @@ class HttpServer:
         self._settings = settings
         self._tls = certificates.for_http() if certificates else None
         self.api = JsonApi(gateway, loopback=settings.http.is_loopback)
+        self.other_paths: dict[str, Json] = {}
         self.app = app = web.Application()
         app.router.add_get("/healthz", self._healthz)
         app.router.add_get("/readyz", self._readyz)
         app.router.add_get("/metrics", self._metrics)
+        app.router.add_get("/openapi.json", self._openapi)
         app.router.add_route("*", "/v1/{method:.*}", self.api.handle)
         add_console(app)
         app.on_response_prepare.append(_harden)
@@ -68,6 +73,15 @@ class HttpServer:
     async def _readyz(self, _: web.Request) -> web.Response:
         reason = self._gateway.why_unready
         return web.Response(status=503 if reason else 200, text=f"{reason or 'ready'}\n")
+
+    async def _openapi(self, request: web.Request) -> web.Response:
+        """Like the console's files, it holds no data, so anyone may fetch it."""
+        await self._gateway.take_turn(self.api.envelope(request))
+        return web.json_response(body=await asyncio.to_thread(lambda: self._document))
+
+    @cached_property
+    def _document(self) -> bytes:
+        return json.dumps(describe(self._gateway.methods, self._settings, self.other_paths)).encode()
 
     async def _metrics(self, request: web.Request) -> web.Response:
         envelope = self.api.envelope(request)

@@ -28,6 +28,14 @@ _KINDS: dict[type[Exception], tuple[StatusCode, int, str]] = {
 _BUG = StatusCode.INTERNAL, 500, "INTERNAL"
 
 
+def kinds_by_http_status() -> dict[int, list[str]]:
+    """The gRPC codes and reasons that each status may stand for, such as "NOT_FOUND (UNKNOWN_ID)"."""
+    kinds: dict[int, list[str]] = {}
+    for code, status, reason in (*_KINDS.values(), _BUG):
+        kinds.setdefault(status, []).append(f"{code.name} ({reason})")
+    return dict(sorted(kinds.items()))
+
+
 class RefusalError(Exception):
     def __init__(self, error: Exception, request_id: str) -> None:
         self.code, self.http_status, self.reason = next(

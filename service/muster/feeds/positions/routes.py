@@ -15,12 +15,13 @@ from muster.base.errors import (
     StartingError,
     UnauthenticatedError,
 )
-from muster.feeds.positions import osmand
+from muster.feeds.positions import openapi, osmand
 from muster.feeds.positions.intake import Intake, Origin
 from muster.feeds.positions.reports import Outcome, UnusableError
 from muster.server.access import Role
 from muster.server.gateway import REQUEST_ID, Envelope, Gateway
-from muster.server.http_api import JsonApi, refusal_response
+from muster.server.http_api import refusal_response
+from muster.server.http_server import HttpServer
 from muster.server.logs import redacted
 from muster.server.refusal import RefusalError
 from muster.server.settings import ServerSettings
@@ -32,13 +33,16 @@ _REPORT_KEYS = ("id", "deviceid", "lat", "location")
 
 
 class PositionRoutes:
-    def __init__(self, gateway: Gateway, api: JsonApi, settings: ServerSettings) -> None:
+    def __init__(self, gateway: Gateway, server: HttpServer, settings: ServerSettings) -> None:
         self._gateway = gateway
-        self._api = api
+        self._server = server
+        self._api = server.api
         self._is_exposed = gateway.access.is_open and not settings.http.is_loopback
         self._under_way = 0
 
-    def add_to(self, app: web.Application) -> None:
+    def add(self) -> None:
+        """Before the server starts."""
+
         @web.middleware
         async def at_root(request: web.Request, handler: Handler) -> web.StreamResponse:
             """Devices made for the OsmAnd protocol send to `/`, where the console is too."""
@@ -48,6 +52,8 @@ class PositionRoutes:
             )
             return await (self._handle if is_report else handler)(request)
 
+        self._server.other_paths |= openapi.path_items()
+        app = self._server.app
         app.middlewares.append(at_root)
         for path in ("/positions", "/positions/", "/positions/{token}", "/positions/{token}/"):
             app.router.add_get(path, self._handle, allow_head=False)
