@@ -100,7 +100,7 @@ def test_pickled_arrays_are_refused(folder):
             lambda manifest: manifest["records"]["shelters"][0].update(capacity=9),
             "does not match its fingerprint",
         ),
-        (lambda manifest: manifest.update(muster_region_format=3), "format 3.*Upgrade"),
+        (lambda manifest: manifest.update(muster_region_format=4), "format 4.*Upgrade"),
         (lambda manifest: manifest.pop("records"), "damaged"),
     ],
 )

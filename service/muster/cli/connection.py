@@ -15,9 +15,11 @@ import typer
 from google.protobuf.timestamp_pb2 import Timestamp
 
 from muster.base.errors import InputError, UnavailableError
+from muster.cli.output import warn
 from muster.region.text import read_text
 from muster_client import DEFAULT_SERVER, CallError, Client, Tls
 from muster_client.v1.common_pb2 import Area, Circle, LatLng
+from muster_client.v1.region_pb2 import FindPlaceRequest
 
 __all__ = ["DEFAULT_SERVER"]
 
@@ -31,6 +33,8 @@ WHOLE_LIMIT = 2**31 - 1
 _UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 # The times that this command has counted from now, as JSON writes them, each with its span in seconds.
 SPAN_SECONDS_BY_TIME: dict[str, int] = {}
+# The positions that this command has had the server find, each with the text that it was given.
+PLACE_BY_POINT: dict[tuple[float, float], str] = {}
 
 
 @contextmanager
@@ -91,12 +95,42 @@ def read_point(text: str, flag: str = "--at") -> LatLng:
     return LatLng(latitude=latitude, longitude=longitude)
 
 
-def read_area(at: str | None, radius_meters: float | None, geojson: Path | None) -> Area:
+def is_address(text: str) -> bool:
+    """Whether it is text for the server to find, and not a try at LAT,LON."""
+    return not re.fullmatch(r"(?:[\d\s.,;()+\u2212-]|nan|inf|e(?=[-+]?\d))*", text)
+
+
+def find_point(text: str, server: str, flag: str = "--at", *, on_street: bool = False) -> LatLng:
+    """From "LAT,LON", or else the one place that the server finds for the text.
+
+    Args:
+        text: What the user typed.
+        server: Its address, or those of its replicas.
+        flag: An error names it.
+        on_street: For a building, give the position in the street before it.
+    """
+    if not is_address(text):
+        return read_point(text, flag)
+    with connect(server) as client:
+        try:
+            match = client.region.FindPlace(FindPlaceRequest(query=text, require_exact=True)).matches[0]
+        except CallError as error:
+            if error.code is not grpc.StatusCode.INVALID_ARGUMENT:
+                raise
+            raise InputError(error.message.removeprefix("query: "), flag) from error
+    point = match.street_location if on_street and match.street_name else match.location
+    reach = f", which reaches {match.radius_meters:,.0f} m from there" if match.radius_meters >= 5 else ""
+    warn(f"{flag}: {point.latitude:.6f},{point.longitude:.6f} is taken for {match.display_name}{reach}.")
+    PLACE_BY_POINT[point.latitude, point.longitude] = text
+    return point
+
+
+def read_area(at: str | None, radius_meters: float | None, geojson: Path | None, server: str) -> Area:
     """The circle of `--at` and `--radius`, or the polygons of `--geojson`."""
     if geojson and not at:
         return Area(geojson=read_text(geojson).text)
     if at and radius_meters is not None and not geojson:
-        return Area(circle=Circle(center=read_point(at), radius_meters=radius_meters))
+        return Area(circle=Circle(center=find_point(at, server), radius_meters=radius_meters))
     raise InputError("give either --at with --radius, or --geojson.")
 
 

@@ -14,7 +14,7 @@ from muster.cli.evacuation import clearance, precompute
 from muster.cli.evacuation import commands as evacuation
 from muster.cli.output import fail
 from muster.cli.picture import devices, events, incident, resources, road, status
-from muster.cli.region import calibrating, importing, inspecting
+from muster.cli.region import calibrating, finding, importing, inspecting
 from muster.cli.service import admin, serve
 from muster.cli.shelter_closing import commands as shelter_closing
 from muster.cli.siting import commands as siting
@@ -63,6 +63,7 @@ app.add_typer(siting.app, name="site", rich_help_panel=_ASK)
 app.command("coverage", rich_help_panel=_ASK)(dispatch.coverage)
 app.add_typer(shelter_closing.app, name="shelter-closing", rich_help_panel=_ASK)
 app.add_typer(shelter_closing.app, name="closures", hidden=True)  # its released name
+app.command("find", rich_help_panel=_ASK)(finding.find)
 app.command("status", rich_help_panel=_ASK)(status.status)
 app.command("events", rich_help_panel=_ASK)(events.events)
 app.command("devices", rich_help_panel=_ASK)(devices.devices)

@@ -8,7 +8,7 @@ import grpc
 import typer
 from google.protobuf import json_format
 
-from muster.cli.connection import SPAN_SECONDS_BY_TIME, connect, user_name
+from muster.cli.connection import PLACE_BY_POINT, SPAN_SECONDS_BY_TIME, connect, user_name
 from muster.cli.dispatch.tables import show_recommendation, show_warnings, truth
 from muster.cli.hazard_tables import show_hazard_changes
 from muster.cli.output import print_json, print_table, say
@@ -63,7 +63,7 @@ def record(
         request_id=request_id,
         author=author or user_name(),
         validate_only=dry_run,
-        intent=_shortened(intent or _with_spans(events)),
+        intent=_shortened(intent or _as_typed(events)),
     )
     with connect(server) as client:
         _show(client.state.RecordEvents(request), json=json, dry_run=dry_run)
@@ -90,13 +90,15 @@ def repeat(intent: str, server: str, request_id: str, *, json: bool) -> int:
     return response.header.revision
 
 
-def _with_spans(events: Sequence[Event]) -> str:
-    """The events with each time that was counted from now put back as its span; "" if they have none."""
-    if not SPAN_SECONDS_BY_TIME:
+def _as_typed(events: Sequence[Event]) -> str:
+    """The events with each span and address put back in place of its time or position; "" if they have none."""
+    if not (SPAN_SECONDS_BY_TIME or PLACE_BY_POINT):
         return ""
     text = json_format.MessageToJson(RecordEventsRequest(events=events), sort_keys=True)
     for moment, seconds in SPAN_SECONDS_BY_TIME.items():
         text = text.replace(f'"{moment}"', f"{seconds} s from now")
+    for (latitude, longitude), place in PLACE_BY_POINT.items():
+        text = text.replace(f'"latitude": {latitude}', place).replace(f'"longitude": {longitude}', "")
     return text
 
 
@@ -121,6 +123,8 @@ def _show(response: RecordEventsResponse, *, json: bool, dry_run: bool) -> None:
 
 
 def _show_result(result: EventResult) -> None:
+    if result.place_name:
+        say(f"Place: {result.place_name}")
     show_hazard_changes(result.hazard_changes)
     if result.links:
         rows = [

@@ -9,7 +9,8 @@ from muster.base.errors import InputError
 from muster.network.geometry import segment_meters
 from muster.network.roads import ACCESS, DRIVE, WALK
 from muster.network.snapping import MAX_SNAP_METERS, Snapper
-from muster.region import coverage, shelters, stations
+from muster.region import address_file, coverage, shelters, stations
+from muster.region.address_book import AddressBook
 from muster.region.model import NOBODY, Population, Region, Shelter, Station, Unit
 from muster.region.osm.sites import SCHOOLS_AND_HALLS, STATIONS, find_sites
 from muster.region.population import read_population
@@ -48,6 +49,7 @@ def import_region(
         shelters=importer.sites("shelters", earlier.shelters if earlier else ()),
         candidate_sites=importer.sites("candidates", earlier.candidate_sites if earlier else ()),
         population=importer.population(),
+        addresses=importer.addresses(),
         credits=tuple(dict.fromkeys((*importer.road_file.credits, *recipe.credits))),
     )
     reports = importer.reports
@@ -135,6 +137,22 @@ class _Importer:
             f" The region has {kept.people.sum():,.0f} of them, at {counted(len(kept.people), 'point')}."
         )
         return kept
+
+    def addresses(self) -> AddressBook:
+        """Those that come with the roads, and those of their own file."""
+        listings = self.road_file.listings
+        report = InputReport("addresses")
+        if input_file := self.sources.get("addresses"):
+            self.progress("Reading addresses", 0, None)
+            listed, report = address_file.read_addresses(input_file, self.road_file.roads)
+            listings += listed
+        elif not listings.numbers:
+            report.assumptions.append(
+                "With no house numbers, only streets, intersections and names are found. Pass --addresses."
+            )
+        report.summary = address_file.describe(listings)
+        self.reports.append(report)
+        return listings.book()
 
     def _listed_stations(self, earlier: Sequence[Station]) -> tuple[stations.StationList, InputReport]:
         if input_file := self.sources.get("stations"):

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from muster.base.arrays import Floats
 from muster.network.roads import Roads
+from muster.region.address_book import NO_ADDRESSES, AddressBook
 from muster.region.profile import Profile
 
-FORMAT = 2
+FORMAT = 3
 
 # The columns of `Roads`, each with the type in which it is hashed and stored.
 ROAD_COLUMNS = {
@@ -98,6 +99,7 @@ class Region:
     candidate_sites: tuple[Shelter, ...]
     population: Population
     credits: tuple[str, ...]
+    addresses: AddressBook = NO_ADDRESSES
     stored_format: int = FORMAT  # an older one lacks what the importer has learnt to read since
 
     @cached_property
@@ -135,7 +137,7 @@ class Region:
             arrays["cut_nodes"] = np.ascontiguousarray(self.roads.cut_nodes, "<i4")
         arrays["population_points"] = np.ascontiguousarray(self.population.points, "<f8")
         arrays["population_people"] = np.ascontiguousarray(self.population.people, "<f8")
-        return arrays
+        return arrays | self.addresses.arrays()
 
     def records(self) -> dict[str, Any]:
         """The rest of its content, as JSON values."""
@@ -149,6 +151,8 @@ class Region:
         }
         if len(self.roads.rules) > 1:
             records["road_rules"] = [rule._asdict() for rule in self.roads.rules]
+        if self.addresses.names:
+            records["address_names"] = self.addresses.names
         return records
 
 

@@ -12,7 +12,7 @@ from muster.region.tables.input_file import InputFile
 
 @dataclass(frozen=True)
 class Recipe:
-    sources: dict[str, InputFile]  # by role: roads, stations, units, stock, shelters, candidates, population
+    sources: dict[str, InputFile]  # by role, such as "roads" or "stations"
     name: str
     default_capacity: int | None = None
     apparatus: tuple[str, ...] = ("engine",)  # assumed at each station where no file lists units

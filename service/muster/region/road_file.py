@@ -6,10 +6,12 @@ import numpy as np
 
 from muster.base.errors import InputError
 from muster.network.roads import ACCESS, BACKWARD, DRIVE, FORWARD, WALK, Roads
+from muster.region.address_book import Listings
 from muster.region.graphml import read_graphml
 from muster.region.lines.layer import read_lines
 from muster.region.osm.extract import Amenity, osm_format, read_extract
 from muster.region.osm.network import build_roads
+from muster.region.osm.places import read_listings
 from muster.region.report import InputReport, Progress, counted, first_few
 from muster.region.tables.input_file import InputFile
 from muster.region.text import read_head
@@ -22,6 +24,7 @@ class RoadFile(NamedTuple):
     report: InputReport
     amenities: list[Amenity]
     credits: tuple[str, ...]
+    listings: Listings
 
 
 def read_roads(input_file: InputFile, progress: Progress) -> RoadFile:
@@ -30,17 +33,18 @@ def read_roads(input_file: InputFile, progress: Progress) -> RoadFile:
     if b"<graphml" in read_head(input_file.path).replace(b"\0", b""):
         _refuse_columns(input_file)
         roads, report = read_graphml(input_file)
-        road_file = RoadFile(roads, report, amenities=[], credits=(OSM_CREDIT,))
+        road_file = RoadFile(roads, report, amenities=[], credits=(OSM_CREDIT,), listings=Listings())
     elif kind := osm_format(input_file.path):
         _refuse_columns(input_file)
         report = InputReport(input_file.role, str(input_file.path), choices={"format": kind})
         extract = read_extract(input_file.path, progress)
         progress("Joining ways", 0, None)
         roads = build_roads(extract, report)
-        road_file = RoadFile(roads, report, amenities=extract.amenities, credits=(OSM_CREDIT,))
+        listings = read_listings(extract, roads)
+        road_file = RoadFile(roads, report, extract.amenities, credits=(OSM_CREDIT,), listings=listings)
     else:
-        roads, report = read_lines(input_file)
-        road_file = RoadFile(roads, report, amenities=[], credits=())
+        roads, listings, report = read_lines(input_file)
+        road_file = RoadFile(roads, report, amenities=[], credits=(), listings=listings)
 
     drive = roads.flags & DRIVE
     if not (roads.flags & (DRIVE | ACCESS)).any():

@@ -18,6 +18,7 @@ from muster.base.atomic_files import naming_write_errors, replacing
 from muster.base.errors import InputError
 from muster.network.link_rules import LinkRule
 from muster.network.roads import Roads
+from muster.region.address_book import AddressBook
 from muster.region.model import FORMAT, ROAD_COLUMNS, Population, Region, Shelter, Station, Unit
 from muster.region.profile import Profile, read_profile
 
@@ -121,6 +122,7 @@ def _region(manifest: dict[str, Any], arrays: dict[str, Any], profile: Profile) 
         candidate_sites=tuple(Shelter(**_with_tuples(row)) for row in records["candidate_sites"]),
         population=Population(arrays["population_points"], arrays["population_people"]),
         credits=tuple(manifest["credits"]),
+        addresses=AddressBook.from_stored(records.get("address_names", ()), arrays),
         stored_format=manifest[_FORMAT_KEY],
     )
 

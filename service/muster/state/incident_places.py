@@ -30,9 +30,12 @@ def chosen_setting(
 
 
 def checked_ways_in(
-    network: RoadNetwork, asked: IncidentReported | RecommendRequest, card: RunCard | None
+    network: RoadNetwork, asked: IncidentReported | RecommendRequest, card: RunCard | None, street: str
 ) -> WaysIn:
-    """The ways in to a place that a caller gives, or an error that names the field at fault."""
+    """The ways in to a place that a caller gives, or an error that names the field at fault.
+
+    `street` is the road of its address, or empty.
+    """
     checks.check_range(asked.heading_degrees, 0, 360, "heading_degrees")
     return network.locate_incident(
         asked.location.latitude,
@@ -40,6 +43,7 @@ def checked_ways_in(
         "location",
         setting=_SETTINGS[chosen_setting(asked, card)],
         heading_degrees=_heading(asked),
+        street=street,
     )
 
 
@@ -47,7 +51,11 @@ def ways_in(network: RoadNetwork, incident: Incident) -> WaysIn:
     """Those of an open incident. It has none if it is outside this import of the region."""
     setting = _SETTINGS.get(incident.setting, Setting.UNKNOWN)
     return network.ways_in(
-        incident.location.latitude, incident.location.longitude, setting, _heading(incident)
+        incident.location.latitude,
+        incident.location.longitude,
+        setting,
+        _heading(incident),
+        incident.street_name,
     )
 
 

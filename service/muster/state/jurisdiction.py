@@ -7,6 +7,7 @@ from muster.base.arrays import Floats
 from muster.network.router import Router
 from muster.network.snapping import Places
 from muster.network.timetable import Timetable
+from muster.region.addresses.finder import PlaceFinder
 from muster.region.coverage import network_of
 from muster.region.demo import demo_region
 from muster.region.model import FORMAT, Region
@@ -42,10 +43,20 @@ class Jurisdiction:
         """Why the region should be imported again; empty if there is no need."""
         if self.region.stored_format == FORMAT:
             return ""
+        lacking = "house numbers and named places"
+        if self.region.stored_format == 1:
+            lacking = (
+                "private roads, gates, limits on height and weight, timed closures, "
+                f"some turn restrictions, {lacking}"
+            )
         return (
-            "An earlier release imported this region, so it lacks private roads, gates, limits on height and weight, "
-            "timed closures and some turn restrictions. Run `muster import` again for better answers. The log is kept."
+            f"An earlier release imported this region, so it lacks {lacking}. "
+            "Run `muster import` again for better answers. The log is kept."
         )
+
+    @cached_property
+    def places(self) -> PlaceFinder:
+        return PlaceFinder(self.region, self.network)
 
     @cached_property
     def open_roads(self) -> Router:

@@ -44,6 +44,7 @@ class RecommendRequest(_message.Message):
     HEADING_DEGREES_FIELD_NUMBER: _builtins.int
     DISPATCH_TIME_FIELD_NUMBER: _builtins.int
     WITHOUT_LIGHTS_FIELD_NUMBER: _builtins.int
+    ADDRESS_FIELD_NUMBER: _builtins.int
     incident_id: _builtins.str
     """An open incident, which is solved together with the others. It has its own needs, clock and priority."""
     deadline_seconds: _builtins.float
@@ -69,6 +70,8 @@ class RecommendRequest(_message.Message):
     """For an incident on a divided road, the direction of the traffic on its side, clockwise from north."""
     without_lights: _builtins.bool
     """The units go without lights and siren."""
+    address: _builtins.str
+    """Text in place of a location, or beside one, as for `IncidentReported.address`."""
     @_builtins.property
     def location(self) -> _common_pb2.LatLng:
         """Any place. Give needs or an incident_type."""
@@ -107,10 +110,11 @@ class RecommendRequest(_message.Message):
         heading_degrees: _builtins.float | None = ...,
         dispatch_time: _timestamp_pb2.Timestamp | None = ...,
         without_lights: _builtins.bool = ...,
+        address: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_alternate_count", b"_alternate_count", "_deadline_seconds", b"_deadline_seconds", "_heading_degrees", b"_heading_degrees", "_target_truth_value", b"_target_truth_value", "alternate_count", b"alternate_count", "deadline_seconds", b"deadline_seconds", "dispatch_time", b"dispatch_time", "heading_degrees", b"heading_degrees", "incident_id", b"incident_id", "location", b"location", "target", b"target", "target_truth_value", b"target_truth_value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_alternate_count", b"_alternate_count", "_deadline_seconds", b"_deadline_seconds", "_heading_degrees", b"_heading_degrees", "_target_truth_value", b"_target_truth_value", "alarm_level", b"alarm_level", "alternate_count", b"alternate_count", "clock", b"clock", "deadline_seconds", b"deadline_seconds", "dispatch_time", b"dispatch_time", "heading_degrees", b"heading_degrees", "incident_id", b"incident_id", "incident_type", b"incident_type", "include_curve", b"include_curve", "location", b"location", "needs", b"needs", "policy", b"policy", "priority", b"priority", "setting", b"setting", "target", b"target", "target_truth_value", b"target_truth_value", "what_if", b"what_if", "without_lights", b"without_lights"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_alternate_count", b"_alternate_count", "_deadline_seconds", b"_deadline_seconds", "_heading_degrees", b"_heading_degrees", "_target_truth_value", b"_target_truth_value", "address", b"address", "alarm_level", b"alarm_level", "alternate_count", b"alternate_count", "clock", b"clock", "deadline_seconds", b"deadline_seconds", "dispatch_time", b"dispatch_time", "heading_degrees", b"heading_degrees", "incident_id", b"incident_id", "incident_type", b"incident_type", "include_curve", b"include_curve", "location", b"location", "needs", b"needs", "policy", b"policy", "priority", b"priority", "setting", b"setting", "target", b"target", "target_truth_value", b"target_truth_value", "what_if", b"what_if", "without_lights", b"without_lights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__alternate_count: _TypeAlias = _typing.Literal["alternate_count"]  # noqa: Y015
     _WhichOneofArgType__alternate_count: _TypeAlias = _typing.Literal["_alternate_count", b"_alternate_count"]  # noqa: Y015
@@ -144,8 +148,11 @@ class RecommendResponse(_message.Message):
     EN_ROUTE_FIELD_NUMBER: _builtins.int
     CURVE_FIELD_NUMBER: _builtins.int
     EARLIEST_DEADLINE_SECONDS_FIELD_NUMBER: _builtins.int
+    PLACE_NAME_FIELD_NUMBER: _builtins.int
     earliest_deadline_seconds: _builtins.float
     """With target_truth_value, unless something is short."""
+    place_name: _builtins.str
+    """What the address was taken to mean, or the reported incident's place."""
     @_builtins.property
     def header(self) -> _common_pb2.ResponseHeader: ...
     @_builtins.property
@@ -166,10 +173,11 @@ class RecommendResponse(_message.Message):
         en_route: _abc.Iterable[_recommendation_pb2.Pick] | None = ...,
         curve: _abc.Iterable[_scheme_pb2.CurvePoint] | None = ...,
         earliest_deadline_seconds: _builtins.float | None = ...,
+        place_name: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_earliest_deadline_seconds", b"_earliest_deadline_seconds", "earliest_deadline_seconds", b"earliest_deadline_seconds", "header", b"header", "recommendation", b"recommendation"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_earliest_deadline_seconds", b"_earliest_deadline_seconds", "curve", b"curve", "earliest_deadline_seconds", b"earliest_deadline_seconds", "en_route", b"en_route", "header", b"header", "recommendation", b"recommendation"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_earliest_deadline_seconds", b"_earliest_deadline_seconds", "curve", b"curve", "earliest_deadline_seconds", b"earliest_deadline_seconds", "en_route", b"en_route", "header", b"header", "place_name", b"place_name", "recommendation", b"recommendation"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__earliest_deadline_seconds: _TypeAlias = _typing.Literal["earliest_deadline_seconds"]  # noqa: Y015
     _WhichOneofArgType__earliest_deadline_seconds: _TypeAlias = _typing.Literal["_earliest_deadline_seconds", b"_earliest_deadline_seconds"]  # noqa: Y015

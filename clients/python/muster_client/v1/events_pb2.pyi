@@ -240,6 +240,9 @@ class IncidentReported(_message.Message):
     SETTING_FIELD_NUMBER: _builtins.int
     HEADING_DEGREES_FIELD_NUMBER: _builtins.int
     WITHOUT_LIGHTS_FIELD_NUMBER: _builtins.int
+    ADDRESS_FIELD_NUMBER: _builtins.int
+    PLACE_NAME_FIELD_NUMBER: _builtins.int
+    STREET_NAME_FIELD_NUMBER: _builtins.int
     incident_id: _builtins.str
     """Empty has one made, which the result gives. It must not be that of an open incident."""
     incident_type: _builtins.str
@@ -257,8 +260,18 @@ class IncidentReported(_message.Message):
     """For an incident on a divided road, the direction of the traffic on its side, clockwise from north."""
     without_lights: _builtins.bool
     """Its units go without lights and siren."""
+    address: _builtins.str
+    """Text as for FindPlace. Without a location it must have an exact match, or the write fails with the
+    candidates. With one it only names the place and its street, and a warning says if the two disagree.
+    """
+    place_name: _builtins.str
+    """Filled in by the service, whatever the caller gives: see `Incident`."""
+    street_name: _builtins.str
+    """Likewise."""
     @_builtins.property
-    def location(self) -> _common_pb2.LatLng: ...
+    def location(self) -> _common_pb2.LatLng:
+        """Absent takes that of the address, which the log then shows here."""
+
     @_builtins.property
     def needs(self) -> _containers.RepeatedCompositeFieldContainer[_recommendation_pb2.Need]:
         """Empty takes the run card's, which the log then shows here."""
@@ -277,10 +290,13 @@ class IncidentReported(_message.Message):
         setting: _recommendation_pb2.IncidentSetting.ValueType = ...,
         heading_degrees: _builtins.float | None = ...,
         without_lights: _builtins.bool = ...,
+        address: _builtins.str = ...,
+        place_name: _builtins.str = ...,
+        street_name: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_heading_degrees", b"_heading_degrees", "heading_degrees", b"heading_degrees", "location", b"location"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_heading_degrees", b"_heading_degrees", "alarm_level", b"alarm_level", "clock", b"clock", "description", b"description", "heading_degrees", b"heading_degrees", "incident_id", b"incident_id", "incident_type", b"incident_type", "location", b"location", "needs", b"needs", "priority", b"priority", "setting", b"setting", "without_lights", b"without_lights"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_heading_degrees", b"_heading_degrees", "address", b"address", "alarm_level", b"alarm_level", "clock", b"clock", "description", b"description", "heading_degrees", b"heading_degrees", "incident_id", b"incident_id", "incident_type", b"incident_type", "location", b"location", "needs", b"needs", "place_name", b"place_name", "priority", b"priority", "setting", b"setting", "street_name", b"street_name", "without_lights", b"without_lights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__heading_degrees: _TypeAlias = _typing.Literal["heading_degrees"]  # noqa: Y015
     _WhichOneofArgType__heading_degrees: _TypeAlias = _typing.Literal["_heading_degrees", b"_heading_degrees"]  # noqa: Y015
@@ -1116,6 +1132,7 @@ class EventResult(_message.Message):
     RECOMMENDATIONS_FIELD_NUMBER: _builtins.int
     HAZARD_CHANGES_FIELD_NUMBER: _builtins.int
     ADVICE_MISSING_FIELD_NUMBER: _builtins.int
+    PLACE_NAME_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Of the incident, restriction or hazard that it concerns."""
     link_count: _builtins.int
@@ -1127,6 +1144,8 @@ class EventResult(_message.Message):
     """The event is recorded, but its score, delays and recommendations could not be worked out in time. That
     they are empty then means nothing. A warning says so too.
     """
+    place_name: _builtins.str
+    """For a reported incident: where it is, in words."""
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Show these to whoever sent the event."""
@@ -1165,10 +1184,11 @@ class EventResult(_message.Message):
         recommendations: _abc.Iterable[_recommendation_pb2.Recommendation] | None = ...,
         hazard_changes: _abc.Iterable[Global___HazardChange] | None = ...,
         advice_missing: _builtins.bool = ...,
+        place_name: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_recommended_truth_value", b"_recommended_truth_value", "recommended_truth_value", b"recommended_truth_value", "score", b"score"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_recommended_truth_value", b"_recommended_truth_value", "advice_missing", b"advice_missing", "as_recommended", b"as_recommended", "delays", b"delays", "hazard_changes", b"hazard_changes", "id", b"id", "link_count", b"link_count", "links", b"links", "recommendations", b"recommendations", "recommended_truth_value", b"recommended_truth_value", "score", b"score", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_recommended_truth_value", b"_recommended_truth_value", "advice_missing", b"advice_missing", "as_recommended", b"as_recommended", "delays", b"delays", "hazard_changes", b"hazard_changes", "id", b"id", "link_count", b"link_count", "links", b"links", "place_name", b"place_name", "recommendations", b"recommendations", "recommended_truth_value", b"recommended_truth_value", "score", b"score", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__recommended_truth_value: _TypeAlias = _typing.Literal["recommended_truth_value"]  # noqa: Y015
     _WhichOneofArgType__recommended_truth_value: _TypeAlias = _typing.Literal["_recommended_truth_value", b"_recommended_truth_value"]  # noqa: Y015

@@ -28,7 +28,7 @@ from muster_client.v1 import events_pb2 as muster_dot_v1_dot_events__pb2
 from muster_client.v1 import recommendation_pb2 as muster_dot_v1_dot_recommendation__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17muster/v1/picture.proto\x12\tmuster.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16muster/v1/common.proto\x1a\x16muster/v1/events.proto\x1a\x1emuster/v1/recommendation.proto\"\xb4\x03\n\x08Incident\x12\x13\n\x0bincident_id\x18\x01 \x01(\t\x12#\n\x08location\x18\x02 \x01(\x0b\x32\x11.muster.v1.LatLng\x12\x15\n\rincident_type\x18\x03 \x01(\t\x12\x13\n\x0b\x61larm_level\x18\x04 \x01(\x05\x12\x10\n\x08priority\x18\x05 \x01(\x05\x12\x1e\n\x05needs\x18\x06 \x03(\x0b\x32\x0f.muster.v1.Need\x12\'\n\x05\x63lock\x18\x07 \x01(\x0e\x32\x18.muster.v1.DeadlineClock\x12*\n\x0b\x61ssignments\x18\x08 \x03(\x0b\x32\x15.muster.v1.Assignment\x12/\n\x0breport_time\x18\t \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x13\n\x0b\x64\x65scription\x18\n \x01(\t\x12+\n\x07setting\x18\x0b \x01(\x0e\x32\x1a.muster.v1.IncidentSetting\x12\x1c\n\x0fheading_degrees\x18\x0c \x01(\x01H\x00\x88\x01\x01\x12\x16\n\x0ewithout_lights\x18\r \x01(\x08\x42\x12\n\x10_heading_degrees\"\xc8\x02\n\x04Unit\x12\x0f\n\x07unit_id\x18\x01 \x01(\t\x12\x12\n\nstation_id\x18\x02 \x01(\t\x12\x14\n\x0c\x63\x61pabilities\x18\x03 \x03(\t\x12\x1a\n\x12\x63ross_staffed_with\x18\x04 \x01(\t\x12%\n\x06status\x18\x05 \x01(\x0e\x32\x15.muster.v1.UnitStatus\x12\x13\n\x0bincident_id\x18\x06 \x01(\t\x12\x0f\n\x07\x61ssumed\x18\x07 \x01(\x08\x12)\n\x08position\x18\x08 \x01(\x0b\x32\x17.muster.v1.UnitPosition\x12\x13\n\x0bin_quarters\x18\t \x01(\x08\x12\x18\n\x10position_warning\x18\n \x01(\t\x12\x15\n\rheight_meters\x18\x0b \x01(\x01\x12\x14\n\x0cwidth_meters\x18\x0c \x01(\x01\x12\x15\n\rweight_tonnes\x18\r \x01(\x01\"\x93\x01\n\x0cUnitPosition\x12#\n\x08location\x18\x01 \x01(\x0b\x32\x11.muster.v1.LatLng\x12\x1c\n\x0fheading_degrees\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12,\n\x08\x66ix_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.TimestampB\x12\n\x10_heading_degrees\"\xb4\x01\n\x07Station\x12\x12\n\nstation_id\x18\x01 \x01(\t\x12\x14\n\x0c\x64isplay_name\x18\x02 \x01(\t\x12#\n\x08location\x18\x03 \x01(\x0b\x32\x11.muster.v1.LatLng\x12,\n\x05stock\x18\x04 \x03(\x0b\x32\x1d.muster.v1.Station.StockEntry\x1a,\n\nStockEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x05:\x02\x38\x01\"\x82\x02\n\x07Shelter\x12\x12\n\nshelter_id\x18\x01 \x01(\t\x12\x14\n\x0c\x64isplay_name\x18\x02 \x01(\t\x12#\n\x08location\x18\x03 \x01(\x0b\x32\x11.muster.v1.LatLng\x12(\n\x06status\x18\x04 \x01(\x0e\x32\x18.muster.v1.ShelterStatus\x12\x10\n\x08\x63\x61pacity\x18\x05 \x01(\x05\x12\x18\n\x10\x63\x61pacity_assumed\x18\x06 \x01(\x08\x12)\n\x0bhead_counts\x18\x07 \x03(\x0b\x32\x14.muster.v1.HeadCount\x12\x14\n\x0creserved_for\x18\x08 \x01(\t\x12\x11\n\tunfit_for\x18\t \x03(\t\"K\n\tHeadCount\x12.\n\ncount_time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06people\x18\x02 \x01(\x05\"x\n\x0fRoadRestriction\x12)\n\x06report\x18\x01 \x01(\x0b\x32\x19.muster.v1.RoadRestricted\x12\x12\n\nlink_count\x18\x02 \x01(\x05\x12&\n\tstretches\x18\x03 \x03(\x0b\x32\x13.muster.v1.Polyline\"-\n\x08Polyline\x12!\n\x06points\x18\x01 \x03(\x0b\x32\x11.muster.v1.LatLngb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17muster/v1/picture.proto\x12\tmuster.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16muster/v1/common.proto\x1a\x16muster/v1/events.proto\x1a\x1emuster/v1/recommendation.proto\"\xdd\x03\n\x08Incident\x12\x13\n\x0bincident_id\x18\x01 \x01(\t\x12#\n\x08location\x18\x02 \x01(\x0b\x32\x11.muster.v1.LatLng\x12\x15\n\rincident_type\x18\x03 \x01(\t\x12\x13\n\x0b\x61larm_level\x18\x04 \x01(\x05\x12\x10\n\x08priority\x18\x05 \x01(\x05\x12\x1e\n\x05needs\x18\x06 \x03(\x0b\x32\x0f.muster.v1.Need\x12\'\n\x05\x63lock\x18\x07 \x01(\x0e\x32\x18.muster.v1.DeadlineClock\x12*\n\x0b\x61ssignments\x18\x08 \x03(\x0b\x32\x15.muster.v1.Assignment\x12/\n\x0breport_time\x18\t \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x13\n\x0b\x64\x65scription\x18\n \x01(\t\x12+\n\x07setting\x18\x0b \x01(\x0e\x32\x1a.muster.v1.IncidentSetting\x12\x1c\n\x0fheading_degrees\x18\x0c \x01(\x01H\x00\x88\x01\x01\x12\x16\n\x0ewithout_lights\x18\r \x01(\x08\x12\x12\n\nplace_name\x18\x0e \x01(\t\x12\x13\n\x0bstreet_name\x18\x0f \x01(\tB\x12\n\x10_heading_degrees\"\xc8\x02\n\x04Unit\x12\x0f\n\x07unit_id\x18\x01 \x01(\t\x12\x12\n\nstation_id\x18\x02 \x01(\t\x12\x14\n\x0c\x63\x61pabilities\x18\x03 \x03(\t\x12\x1a\n\x12\x63ross_staffed_with\x18\x04 \x01(\t\x12%\n\x06status\x18\x05 \x01(\x0e\x32\x15.muster.v1.UnitStatus\x12\x13\n\x0bincident_id\x18\x06 \x01(\t\x12\x0f\n\x07\x61ssumed\x18\x07 \x01(\x08\x12)\n\x08position\x18\x08 \x01(\x0b\x32\x17.muster.v1.UnitPosition\x12\x13\n\x0bin_quarters\x18\t \x01(\x08\x12\x18\n\x10position_warning\x18\n \x01(\t\x12\x15\n\rheight_meters\x18\x0b \x01(\x01\x12\x14\n\x0cwidth_meters\x18\x0c \x01(\x01\x12\x15\n\rweight_tonnes\x18\r \x01(\x01\"\x93\x01\n\x0cUnitPosition\x12#\n\x08location\x18\x01 \x01(\x0b\x32\x11.muster.v1.LatLng\x12\x1c\n\x0fheading_degrees\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12,\n\x08\x66ix_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.TimestampB\x12\n\x10_heading_degrees\"\xb4\x01\n\x07Station\x12\x12\n\nstation_id\x18\x01 \x01(\t\x12\x14\n\x0c\x64isplay_name\x18\x02 \x01(\t\x12#\n\x08location\x18\x03 \x01(\x0b\x32\x11.muster.v1.LatLng\x12,\n\x05stock\x18\x04 \x03(\x0b\x32\x1d.muster.v1.Station.StockEntry\x1a,\n\nStockEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x05:\x02\x38\x01\"\x82\x02\n\x07Shelter\x12\x12\n\nshelter_id\x18\x01 \x01(\t\x12\x14\n\x0c\x64isplay_name\x18\x02 \x01(\t\x12#\n\x08location\x18\x03 \x01(\x0b\x32\x11.muster.v1.LatLng\x12(\n\x06status\x18\x04 \x01(\x0e\x32\x18.muster.v1.ShelterStatus\x12\x10\n\x08\x63\x61pacity\x18\x05 \x01(\x05\x12\x18\n\x10\x63\x61pacity_assumed\x18\x06 \x01(\x08\x12)\n\x0bhead_counts\x18\x07 \x03(\x0b\x32\x14.muster.v1.HeadCount\x12\x14\n\x0creserved_for\x18\x08 \x01(\t\x12\x11\n\tunfit_for\x18\t \x03(\t\"K\n\tHeadCount\x12.\n\ncount_time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06people\x18\x02 \x01(\x05\"\x8c\x01\n\x0fRoadRestriction\x12)\n\x06report\x18\x01 \x01(\x0b\x32\x19.muster.v1.RoadRestricted\x12\x12\n\nlink_count\x18\x02 \x01(\x05\x12&\n\tstretches\x18\x03 \x03(\x0b\x32\x13.muster.v1.Polyline\x12\x12\n\nplace_name\x18\x04 \x01(\t\"-\n\x08Polyline\x12!\n\x06points\x18\x01 \x03(\x0b\x32\x11.muster.v1.LatLngb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,21 +38,21 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_STATION_STOCKENTRY']._loaded_options = None
   _globals['_STATION_STOCKENTRY']._serialized_options = b'8\001'
   _globals['_INCIDENT']._serialized_start=152
-  _globals['_INCIDENT']._serialized_end=588
-  _globals['_UNIT']._serialized_start=591
-  _globals['_UNIT']._serialized_end=919
-  _globals['_UNITPOSITION']._serialized_start=922
-  _globals['_UNITPOSITION']._serialized_end=1069
-  _globals['_STATION']._serialized_start=1072
-  _globals['_STATION']._serialized_end=1252
-  _globals['_STATION_STOCKENTRY']._serialized_start=1208
-  _globals['_STATION_STOCKENTRY']._serialized_end=1252
-  _globals['_SHELTER']._serialized_start=1255
-  _globals['_SHELTER']._serialized_end=1513
-  _globals['_HEADCOUNT']._serialized_start=1515
-  _globals['_HEADCOUNT']._serialized_end=1590
-  _globals['_ROADRESTRICTION']._serialized_start=1592
-  _globals['_ROADRESTRICTION']._serialized_end=1712
-  _globals['_POLYLINE']._serialized_start=1714
-  _globals['_POLYLINE']._serialized_end=1759
+  _globals['_INCIDENT']._serialized_end=629
+  _globals['_UNIT']._serialized_start=632
+  _globals['_UNIT']._serialized_end=960
+  _globals['_UNITPOSITION']._serialized_start=963
+  _globals['_UNITPOSITION']._serialized_end=1110
+  _globals['_STATION']._serialized_start=1113
+  _globals['_STATION']._serialized_end=1293
+  _globals['_STATION_STOCKENTRY']._serialized_start=1249
+  _globals['_STATION_STOCKENTRY']._serialized_end=1293
+  _globals['_SHELTER']._serialized_start=1296
+  _globals['_SHELTER']._serialized_end=1554
+  _globals['_HEADCOUNT']._serialized_start=1556
+  _globals['_HEADCOUNT']._serialized_end=1631
+  _globals['_ROADRESTRICTION']._serialized_start=1634
+  _globals['_ROADRESTRICTION']._serialized_end=1774
+  _globals['_POLYLINE']._serialized_start=1776
+  _globals['_POLYLINE']._serialized_end=1821
 # @@protoc_insertion_point(module_scope)

@@ -41,6 +41,8 @@ class Incident(_message.Message):
     SETTING_FIELD_NUMBER: _builtins.int
     HEADING_DEGREES_FIELD_NUMBER: _builtins.int
     WITHOUT_LIGHTS_FIELD_NUMBER: _builtins.int
+    PLACE_NAME_FIELD_NUMBER: _builtins.int
+    STREET_NAME_FIELD_NUMBER: _builtins.int
     incident_id: _builtins.str
     incident_type: _builtins.str
     alarm_level: _builtins.int
@@ -53,6 +55,10 @@ class Incident(_message.Message):
     """The direction of the traffic on its side of a divided road, if that was given."""
     without_lights: _builtins.bool
     """Its units go without lights and siren."""
+    place_name: _builtins.str
+    """Its address; or else what lies at its location, such as "Jones St, near Clay St". Empty far from any named road."""
+    street_name: _builtins.str
+    """The road of its address, by which units come to it. Empty if it was given no address on a road."""
     @_builtins.property
     def location(self) -> _common_pb2.LatLng: ...
     @_builtins.property
@@ -79,10 +85,12 @@ class Incident(_message.Message):
         setting: _recommendation_pb2.IncidentSetting.ValueType = ...,
         heading_degrees: _builtins.float | None = ...,
         without_lights: _builtins.bool = ...,
+        place_name: _builtins.str = ...,
+        street_name: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_heading_degrees", b"_heading_degrees", "heading_degrees", b"heading_degrees", "location", b"location", "report_time", b"report_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_heading_degrees", b"_heading_degrees", "alarm_level", b"alarm_level", "assignments", b"assignments", "clock", b"clock", "description", b"description", "heading_degrees", b"heading_degrees", "incident_id", b"incident_id", "incident_type", b"incident_type", "location", b"location", "needs", b"needs", "priority", b"priority", "report_time", b"report_time", "setting", b"setting", "without_lights", b"without_lights"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_heading_degrees", b"_heading_degrees", "alarm_level", b"alarm_level", "assignments", b"assignments", "clock", b"clock", "description", b"description", "heading_degrees", b"heading_degrees", "incident_id", b"incident_id", "incident_type", b"incident_type", "location", b"location", "needs", b"needs", "place_name", b"place_name", "priority", b"priority", "report_time", b"report_time", "setting", b"setting", "street_name", b"street_name", "without_lights", b"without_lights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__heading_degrees: _TypeAlias = _typing.Literal["heading_degrees"]  # noqa: Y015
     _WhichOneofArgType__heading_degrees: _TypeAlias = _typing.Literal["_heading_degrees", b"_heading_degrees"]  # noqa: Y015
@@ -319,8 +327,11 @@ class RoadRestriction(_message.Message):
     REPORT_FIELD_NUMBER: _builtins.int
     LINK_COUNT_FIELD_NUMBER: _builtins.int
     STRETCHES_FIELD_NUMBER: _builtins.int
+    PLACE_NAME_FIELD_NUMBER: _builtins.int
     link_count: _builtins.int
     """0 if it matches no road."""
+    place_name: _builtins.str
+    """The spot in words, or the first few of its streets. Empty if they have no names."""
     @_builtins.property
     def report(self) -> _events_pb2.RoadRestricted:
         """As it was reported, with its id."""
@@ -335,10 +346,11 @@ class RoadRestriction(_message.Message):
         report: _events_pb2.RoadRestricted | None = ...,
         link_count: _builtins.int = ...,
         stretches: _abc.Iterable[Global___Polyline] | None = ...,
+        place_name: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["report", b"report"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["link_count", b"link_count", "report", b"report", "stretches", b"stretches"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["link_count", b"link_count", "place_name", b"place_name", "report", b"report", "stretches", b"stretches"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -7,6 +7,7 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from muster_client.v1 import common_pb2 as _common_pb2
 from muster_client.v1 import picture_pb2 as _picture_pb2
 import builtins as _builtins
@@ -19,6 +20,41 @@ else:
     from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+class _PlaceKind:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _PlaceKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_PlaceKind.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    PLACE_KIND_UNSPECIFIED: _PlaceKind.ValueType  # 0
+    PLACE_KIND_ADDRESS: _PlaceKind.ValueType  # 1
+    PLACE_KIND_BLOCK: _PlaceKind.ValueType  # 2
+    """A hundred house numbers."""
+    PLACE_KIND_INTERSECTION: _PlaceKind.ValueType  # 3
+    PLACE_KIND_STREET: _PlaceKind.ValueType  # 4
+    PLACE_KIND_LANDMARK: _PlaceKind.ValueType  # 5
+    """Anything else with a name, such as a school, a park or a named junction."""
+    PLACE_KIND_STATION: _PlaceKind.ValueType  # 6
+    PLACE_KIND_SHELTER: _PlaceKind.ValueType  # 7
+    PLACE_KIND_POSITION: _PlaceKind.ValueType  # 8
+    """The query gave coordinates."""
+
+class PlaceKind(_PlaceKind, metaclass=_PlaceKindEnumTypeWrapper): ...
+
+PLACE_KIND_UNSPECIFIED: PlaceKind.ValueType  # 0
+PLACE_KIND_ADDRESS: PlaceKind.ValueType  # 1
+PLACE_KIND_BLOCK: PlaceKind.ValueType  # 2
+"""A hundred house numbers."""
+PLACE_KIND_INTERSECTION: PlaceKind.ValueType  # 3
+PLACE_KIND_STREET: PlaceKind.ValueType  # 4
+PLACE_KIND_LANDMARK: PlaceKind.ValueType  # 5
+"""Anything else with a name, such as a school, a park or a named junction."""
+PLACE_KIND_STATION: PlaceKind.ValueType  # 6
+PLACE_KIND_SHELTER: PlaceKind.ValueType  # 7
+PLACE_KIND_POSITION: PlaceKind.ValueType  # 8
+"""The query gave coordinates."""
+Global___PlaceKind: _TypeAlias = PlaceKind  # noqa: Y015
 
 @_typing.final
 class GetRegionRequest(_message.Message):
@@ -140,6 +176,109 @@ class ListRoadsResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ListRoadsResponse: _TypeAlias = ListRoadsResponse  # noqa: Y015
+
+@_typing.final
+class FindPlaceRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    QUERY_FIELD_NUMBER: _builtins.int
+    MAX_MATCHES_FIELD_NUMBER: _builtins.int
+    REQUIRE_EXACT_FIELD_NUMBER: _builtins.int
+    query: _builtins.str
+    """An address, block, intersection, street or name, or the start of one. "LAT,LON" asks what is at that
+    position. At most 200 characters.
+    """
+    max_matches: _builtins.int
+    """0 means 10. At most 50."""
+    require_exact: _builtins.bool
+    """With no exact match, fail with INVALID_ARGUMENT and a message that lists the candidates."""
+    def __init__(
+        self,
+        *,
+        query: _builtins.str = ...,
+        max_matches: _builtins.int = ...,
+        require_exact: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["max_matches", b"max_matches", "query", b"query", "require_exact", b"require_exact"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FindPlaceRequest: _TypeAlias = FindPlaceRequest  # noqa: Y015
+
+@_typing.final
+class FindPlaceResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MATCHES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def matches(self) -> _containers.RepeatedCompositeFieldContainer[Global___PlaceMatch]:
+        """Empty if nothing is like the query."""
+
+    def __init__(
+        self,
+        *,
+        matches: _abc.Iterable[Global___PlaceMatch] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["matches", b"matches"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FindPlaceResponse: _TypeAlias = FindPlaceResponse  # noqa: Y015
+
+@_typing.final
+class PlaceMatch(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LOCATION_FIELD_NUMBER: _builtins.int
+    EXACT_FIELD_NUMBER: _builtins.int
+    DISPLAY_NAME_FIELD_NUMBER: _builtins.int
+    KIND_FIELD_NUMBER: _builtins.int
+    NOTE_FIELD_NUMBER: _builtins.int
+    RADIUS_METERS_FIELD_NUMBER: _builtins.int
+    STREET_NAME_FIELD_NUMBER: _builtins.int
+    STREET_LOCATION_FIELD_NUMBER: _builtins.int
+    exact: _builtins.bool
+    """The query spells this place's name and no other's, and the place is small enough to send a unit to. Only the
+    first match can be exact. Any other is a candidate, for a person to choose.
+    """
+    display_name: _builtins.str
+    """Such as "1120 Jones St". To report an incident at a candidate, give this as its address, with the location."""
+    kind: Global___PlaceKind.ValueType
+    note: _builtins.str
+    """Show it with the name. It tells namesakes apart, and says if the location is an estimate."""
+    radius_meters: _builtins.float
+    """How far the place reaches from the location. 0 for a point."""
+    street_name: _builtins.str
+    """The road that it fronts, as `Road.street_name` has it. Empty if that is not known."""
+    @_builtins.property
+    def location(self) -> _common_pb2.LatLng: ...
+    @_builtins.property
+    def street_location(self) -> _common_pb2.LatLng:
+        """The nearest position on that road."""
+
+    def __init__(
+        self,
+        *,
+        location: _common_pb2.LatLng | None = ...,
+        exact: _builtins.bool = ...,
+        display_name: _builtins.str = ...,
+        kind: Global___PlaceKind.ValueType = ...,
+        note: _builtins.str = ...,
+        radius_meters: _builtins.float = ...,
+        street_name: _builtins.str = ...,
+        street_location: _common_pb2.LatLng | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["location", b"location", "street_location", b"street_location"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["display_name", b"display_name", "exact", b"exact", "kind", b"kind", "location", b"location", "note", b"note", "radius_meters", b"radius_meters", "street_location", b"street_location", "street_name", b"street_name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PlaceMatch: _TypeAlias = PlaceMatch  # noqa: Y015
 
 @_typing.final
 class Road(_message.Message):

@@ -45,6 +45,11 @@ class RegionServiceStub:
                 request_serializer=muster_dot_v1_dot_region__pb2.ListRoadsRequest.SerializeToString,
                 response_deserializer=muster_dot_v1_dot_region__pb2.ListRoadsResponse.FromString,
                 _registered_method=True)
+        self.FindPlace = channel.unary_unary(
+                '/muster.v1.RegionService/FindPlace',
+                request_serializer=muster_dot_v1_dot_region__pb2.FindPlaceRequest.SerializeToString,
+                response_deserializer=muster_dot_v1_dot_region__pb2.FindPlaceResponse.FromString,
+                _registered_method=True)
 
 
 class RegionServiceServicer:
@@ -65,6 +70,13 @@ class RegionServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def FindPlace(self, request, context):
+        """The places that a line of text may mean, best first. It is quick enough to call at each keystroke.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_RegionServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -77,6 +89,11 @@ def add_RegionServiceServicer_to_server(servicer, server):
                     servicer.ListRoads,
                     request_deserializer=muster_dot_v1_dot_region__pb2.ListRoadsRequest.FromString,
                     response_serializer=muster_dot_v1_dot_region__pb2.ListRoadsResponse.SerializeToString,
+            ),
+            'FindPlace': grpc.unary_unary_rpc_method_handler(
+                    servicer.FindPlace,
+                    request_deserializer=muster_dot_v1_dot_region__pb2.FindPlaceRequest.FromString,
+                    response_serializer=muster_dot_v1_dot_region__pb2.FindPlaceResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -134,6 +151,33 @@ class RegionService:
             '/muster.v1.RegionService/ListRoads',
             muster_dot_v1_dot_region__pb2.ListRoadsRequest.SerializeToString,
             muster_dot_v1_dot_region__pb2.ListRoadsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def FindPlace(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/muster.v1.RegionService/FindPlace',
+            muster_dot_v1_dot_region__pb2.FindPlaceRequest.SerializeToString,
+            muster_dot_v1_dot_region__pb2.FindPlaceResponse.FromString,
             options,
             channel_credentials,
             insecure,

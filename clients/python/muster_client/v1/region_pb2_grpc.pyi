@@ -37,6 +37,8 @@ class RegionServiceStub:
     """Its name, extent and credits."""
     ListRoads: _grpc.UnaryUnaryMultiCallable[_region_pb2.ListRoadsRequest, _region_pb2.ListRoadsResponse]
     """Pages through its links, for drawing them or finding their ids."""
+    FindPlace: _grpc.UnaryUnaryMultiCallable[_region_pb2.FindPlaceRequest, _region_pb2.FindPlaceResponse]
+    """The places that a line of text may mean, best first. It is quick enough to call at each keystroke."""
 
 @_typing.type_check_only
 class RegionServiceAsyncStub(RegionServiceStub):
@@ -47,6 +49,8 @@ class RegionServiceAsyncStub(RegionServiceStub):
     """Its name, extent and credits."""
     ListRoads: _aio.UnaryUnaryMultiCallable[_region_pb2.ListRoadsRequest, _region_pb2.ListRoadsResponse]  # type: ignore[assignment]
     """Pages through its links, for drawing them or finding their ids."""
+    FindPlace: _aio.UnaryUnaryMultiCallable[_region_pb2.FindPlaceRequest, _region_pb2.FindPlaceResponse]  # type: ignore[assignment]
+    """The places that a line of text may mean, best first. It is quick enough to call at each keystroke."""
 
 class RegionServiceServicer(metaclass=_abc_1.ABCMeta):
     """The loaded region, which events do not change."""
@@ -66,5 +70,13 @@ class RegionServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_region_pb2.ListRoadsResponse, _abc.Awaitable[_region_pb2.ListRoadsResponse]]:
         """Pages through its links, for drawing them or finding their ids."""
+
+    @_abc_1.abstractmethod
+    def FindPlace(
+        self,
+        request: _region_pb2.FindPlaceRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_region_pb2.FindPlaceResponse, _abc.Awaitable[_region_pb2.FindPlaceResponse]]:
+        """The places that a line of text may mean, best first. It is quick enough to call at each keystroke."""
 
 def add_RegionServiceServicer_to_server(servicer: RegionServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -7,7 +7,15 @@ from typing import Annotated
 import typer
 
 from muster.base.errors import InputError
-from muster.cli.connection import DEFAULT_SERVER, ServerFlag, connect, read_point, read_quantity, read_time
+from muster.cli.connection import (
+    DEFAULT_SERVER,
+    ServerFlag,
+    connect,
+    is_address,
+    read_point,
+    read_quantity,
+    read_time,
+)
 from muster.cli.dispatch import tables
 from muster.cli.event_files import WhatIfFlag, read_events
 from muster.cli.output import JsonFlag, print_json, print_table, say, show_basis
@@ -65,7 +73,7 @@ PriorityFlag = Annotated[
 
 def dispatch(
     *,
-    at: Annotated[str | None, typer.Option(metavar="LAT,LON", help="Where the incident is.")] = None,
+    at: Annotated[str | None, typer.Option(metavar="PLACE", help="LAT,LON, an address or a name.")] = None,
     need: NeedFlag = None,
     deadline: DeadlineFlag = None,
     clock: ClockFlag = None,
@@ -98,7 +106,8 @@ def dispatch(
     if (at is None) == (incident is None):
         raise InputError("give either --at or --incident.")
     request = pb.RecommendRequest(
-        location=None if at is None else read_point(at),
+        location=None if at is None or is_address(at) else read_point(at),
+        address=at if at and is_address(at) else "",
         needs=read_needs(need),
         deadline_seconds=deadline,
         clock=read_clock(clock),
@@ -123,6 +132,8 @@ def dispatch(
         print_json(response)
         return
     show_basis(response.header, what_if)
+    if response.place_name:
+        say(f"Place: {response.place_name}", style="bold")
     if response.en_route:
         tables.show_picks(response.en_route, "On their way", routes=False)
     tables.show_recommendation(response.recommendation)

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from muster.base.errors import InputError, StateError
-from muster.cli.connection import DEFAULT_SERVER, ServerFlag, connect, read_point, read_quantity
+from muster.cli.connection import DEFAULT_SERVER, ServerFlag, connect, find_point, read_quantity
 from muster.cli.evacuation.tables import show_directions, show_plan, show_query
 from muster.cli.event_files import WhatIfFlag, read_events
 from muster.cli.output import JsonFlag, busy, print_json, say, show_basis, warn
@@ -61,13 +61,13 @@ def evacuation(
 @app.command()
 def where(
     *,
-    at: Annotated[str, typer.Option(metavar="LAT,LON")],
+    at: Annotated[str, typer.Option(metavar="PLACE", help="LAT,LON, an address or a name.")],
     what_if: WhatIfFlag = None,
     server: ServerFlag = DEFAULT_SERVER,
     json: JsonFlag = False,
 ) -> None:
     """Which shelter for this point, and by which way."""
-    request = pb.FindShelterRequest(location=read_point(at), what_if=read_events(what_if))
+    request = pb.FindShelterRequest(location=find_point(at, server), what_if=read_events(what_if))
     with connect(server) as client:
         response = client.evacuation.FindShelter(request)
     if json:

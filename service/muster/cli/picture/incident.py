@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from muster.base.errors import InputError
-from muster.cli.connection import DEFAULT_SERVER, ServerFlag, read_point, read_quantity
+from muster.cli.connection import DEFAULT_SERVER, ServerFlag, is_address, read_point, read_quantity
 from muster.cli.dispatch.commands import (
     AlarmFlag,
     ClockFlag,
@@ -32,7 +32,7 @@ Id = Annotated[str, typer.Argument(metavar="INCIDENT", show_default=False)]
 @app.command()
 def report(
     *,
-    at: Annotated[str, typer.Option(metavar="LAT,LON")],
+    at: Annotated[str, typer.Option(metavar="PLACE", help="LAT,LON, an address or a name.")],
     incident_type: TypeFlag = "",
     alarm: AlarmFlag = 0,
     need: NeedFlag = None,
@@ -55,7 +55,8 @@ def report(
     _check_deadline(need, deadline)
     event = pb.IncidentReported(
         incident_id=incident_id,
-        location=read_point(at),
+        location=None if is_address(at) else read_point(at),
+        address=at if is_address(at) else "",
         incident_type=incident_type,
         alarm_level=alarm,
         priority=priority,

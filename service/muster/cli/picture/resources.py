@@ -10,7 +10,7 @@ from muster.cli.connection import (
     DEFAULT_SERVER,
     WHOLE_LIMIT,
     ServerFlag,
-    read_point,
+    find_point,
     read_quantity,
     read_time,
 )
@@ -36,7 +36,7 @@ def unit(
     unit_id: Annotated[str, typer.Argument(metavar="UNIT")],
     *,
     status: UnitStatus | None = None,
-    at: Annotated[str | None, typer.Option(metavar="LAT,LON", help="Where it is.")] = None,
+    at: Annotated[str | None, typer.Option(metavar="PLACE", help="Where it is.")] = None,
     heading: Annotated[
         float | None, typer.Option(metavar="DEGREES", help="Clockwise from north, if it is moving.")
     ] = None,
@@ -78,7 +78,10 @@ def unit(
         events.append(
             pb.Event(
                 unit_moved=pb.UnitMoved(
-                    unit_id=unit_id, location=read_point(at), heading_degrees=heading, age_seconds=age
+                    unit_id=unit_id,
+                    location=find_point(at, server, on_street=True),
+                    heading_degrees=heading,
+                    age_seconds=age,
                 )
             )
         )
@@ -112,9 +115,7 @@ def shelter(
     time: Annotated[
         str | None, typer.Option(help="When that was so, with its offset. By default, now.")
     ] = None,
-    at: Annotated[
-        str | None, typer.Option(metavar="LAT,LON", help="With --capacity, adds a shelter.")
-    ] = None,
+    at: Annotated[str | None, typer.Option(metavar="PLACE", help="With --capacity, adds a shelter.")] = None,
     name: Annotated[str, typer.Option(show_default=False)] = "",
     reserved_for: Annotated[
         str | None, typer.Option(metavar="GROUP", help='The only people whom it takes. "" opens it to all.')
@@ -133,7 +134,7 @@ def shelter(
         status=pb.ShelterStatus.Value(f"SHELTER_STATUS_{status.name if status else 'UNSPECIFIED'}"),
         capacity=capacity,
         head_count=head_count,
-        location=read_point(at) if at else None,
+        location=find_point(at, server) if at else None,
         display_name=name,
         reserved_for=reserved_for,
         unfit_for=pb.HazardKinds(kinds=[kind for text in unfit_for for kind in text.split(",")])

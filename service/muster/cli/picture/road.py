@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from muster.base.errors import InputError
-from muster.cli.connection import DEFAULT_SERVER, ServerFlag, read_area, read_point, read_time
+from muster.cli.connection import DEFAULT_SERVER, ServerFlag, find_point, read_area, read_point, read_time
 from muster.cli.hazard_files import (
     ArrivalTimesFlag,
     DelayFlag,
@@ -31,7 +31,11 @@ road = typer.Typer(help="Close, slow and reopen roads.", no_args_is_help=True)
 hazard = typer.Typer(help="Declare and lift hazard areas.", no_args_is_help=True)
 
 AtFlag = Annotated[
-    str | None, typer.Option(metavar="LAT,LON", help="A spot, or with --radius the centre of a circle.")
+    str | None,
+    typer.Option(
+        metavar="PLACE",
+        help="LAT,LON, an address or a name: a spot, or with --radius the centre of a circle.",
+    ),
 ]
 RadiusFlag = Annotated[float | None, typer.Option(metavar="METERS")]
 GeojsonFlag = Annotated[Path | None, typer.Option(metavar="FILE", help="An area, as GeoJSON polygons.")]
@@ -102,8 +106,8 @@ def restrict(
     is_area = bool(geojson) or radius is not None
     event = pb.RoadRestricted(
         restriction_id=restriction_id,
-        point=read_point(at) if at and not is_area else None,
-        area=read_area(at, radius, geojson) if is_area else None,
+        point=find_point(at, server, on_street=True) if at and not is_area else None,
+        area=read_area(at, radius, geojson, server) if is_area else None,
         links=pb.LinkIds(link_ids=link) if link else None,
         line=_read_line(line, direction) if line else None,
         start_time=read_time(start, "--from"),
@@ -182,7 +186,7 @@ def declare(
         forecast.MergeFrom(HazardForecast(walking_speed_meters_per_second=walking_speed, delay_seconds=delay))
     event = pb.HazardDeclared(
         hazard_id=hazard_id,
-        area=None if forecast else read_area(at, radius, geojson),
+        area=None if forecast else read_area(at, radius, geojson, server),
         forecast=forecast,
         effects=pb.HazardEffects(closes_roads=close_roads, spares_shelters=spare_shelters, kind=kind),
         expire_time=read_time(until, "--until"),

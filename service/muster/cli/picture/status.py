@@ -84,13 +84,14 @@ def _tables(state: GetStateResponse) -> Iterable[tuple[str, Sequence[str], Seque
                 item.priority,
                 item.alarm_level,
                 _point(item.location),
+                item.place_name,
                 _needs(item.needs),
             ),
             ", ".join(part.unit_id or f"{part.quantity:,} {part.resource}" for part in item.assignments),
         )
         for item in state.incidents
     ]
-    yield "Incidents", ("Id", "Type", "Priority", "Alarm", "At", "Needs", "Assigned"), incidents
+    yield "Incidents", ("Id", "Type", "Priority", "Alarm", "At", "Place", "Needs", "Assigned"), incidents
     units = [
         (
             *(unit.unit_id, unit.station_id, ", ".join(unit.capabilities) + " (assumed)" * unit.assumed),
@@ -114,15 +115,16 @@ def _tables(state: GetStateResponse) -> Iterable[tuple[str, Sequence[str], Seque
     yield "Stations", ("Id", "Name", "At", "Stock"), stations
     restrictions = [
         (
-            report.restriction_id,
-            _effect(report),
-            count,
-            _until(report),
-            report.description,
+            item.report.restriction_id,
+            _effect(item.report),
+            item.place_name,
+            item.link_count,
+            _until(item.report),
+            item.report.description,
         )
-        for report, count in ((item.report, item.link_count) for item in state.restrictions)
+        for item in state.restrictions
     ]
-    yield "Roads", ("Id", "Effect", "Links", "Until", "Note"), restrictions
+    yield "Roads", ("Id", "Effect", "Place", "Links", "Until", "Note"), restrictions
     upcoming = [
         (
             report.restriction_id,

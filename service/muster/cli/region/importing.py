@@ -40,6 +40,7 @@ def import_files(
     ] = None,
     candidates: Annotated[Path | None, _file("Sites where a shelter could be built.")] = None,
     population: Annotated[Path | None, _file("People at points, in areas, or by Japanese mesh code.")] = None,
+    addresses: Annotated[Path | None, _file("Addresses at points, or ranges of numbers by road.")] = None,
     profile: Annotated[Path | None, _file("A travel profile. By default, the folder's own is kept.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder to save the region in.")] = None,
     repeat: Annotated[
@@ -84,6 +85,7 @@ def import_files(
         "shelters": shelters,
         "candidates": candidates,
         "population": population,
+        "addresses": addresses,
     }
     sources = dict(recipe.sources)
     for role, path in paths.items():

@@ -36,6 +36,7 @@ class FileKind(StrEnum):
     SHELTERS = "shelters"
     CANDIDATES = "candidates"
     POPULATION = "population"
+    ADDRESSES = "addresses"
     REGION = "region"
 
 
@@ -92,6 +93,8 @@ def _file(
 
     if kind is FileKind.ROADS:
         return _roads(input_file)
+    if kind is FileKind.ADDRESSES:
+        return _addresses(input_file)
     if kind is FileKind.STATIONS:
         fleet, report = stations.read_stations(input_file)
         rows: list[Row] = []
@@ -121,7 +124,7 @@ def _roads(input_file: InputFile) -> tuple[list[InputReport], list[Row]]:
     from muster.region.road_file import read_roads
 
     with progress_bar() as progress:
-        roads, report, _, _ = read_roads(input_file, progress)
+        roads, report, *_ = read_roads(input_file, progress)
     rows: list[Row] = []
     for index, name in sorted(enumerate(roads.classes), key=lambda item: item[1]):
         chosen = roads.class_index == index
@@ -131,6 +134,18 @@ def _roads(input_file: InputFile) -> tuple[list[InputReport], list[Row]]:
             row[heading] = round(meters / 1000, 1)
         rows.append(row)
     return [report], rows
+
+
+def _addresses(input_file: InputFile) -> tuple[list[InputReport], list[Row]]:
+    from muster.region.address_file import read_addresses
+
+    listings, report = read_addresses(input_file, None)
+    columns = ("name", "street", "first", "last", "latitude", "longitude")
+    rows = [("", row.street, row.first, row.last, *row.points[0]) for row in listings.numbers]
+    rows += [
+        (place.name, place.street, None, None, place.latitude, place.longitude) for place in listings.places
+    ]
+    return [report], [dict(zip(columns, row, strict=True)) for row in rows]
 
 
 def _region(path: Path) -> tuple[list[InputReport], list[Row]]:

@@ -15,8 +15,8 @@ from muster.cli.connection import (
     WHOLE_LIMIT,
     ServerFlag,
     connect,
+    find_point,
     read_area,
-    read_point,
     read_quantity,
     user_name,
 )
@@ -43,7 +43,7 @@ from muster_client.v1 import siting_pb2 as pb
 
 app = typer.Typer(help="Choose shelters for an evacuation, or new tsunami refuges.", no_args_is_help=True)
 
-_AtFlag = Annotated[str | None, typer.Option(metavar="LAT,LON", help="The centre of the area at risk.")]
+_AtFlag = Annotated[str | None, typer.Option(metavar="PLACE", help="The centre of the area at risk.")]
 _RadiusFlag = Annotated[float | None, typer.Option(metavar="METRES", help="Its radius.")]
 _PolygonFlag = Annotated[
     Path | None, typer.Option(metavar="FILE", help="The area at risk, as GeoJSON polygons.")
@@ -67,7 +67,7 @@ def shelters(
     ] = 3600,
     exit_share: Annotated[float, typer.Option(help="The share that leaves the region, from 0 to 1.")] = 0.6,
     exit_: Annotated[
-        list[str] | None, typer.Option("--exit", metavar="LAT,LON", help="A way out. Repeatable.")
+        list[str] | None, typer.Option("--exit", metavar="PLACE", help="A way out. Repeatable.")
     ] = None,
     people_per_vehicle: Annotated[float, typer.Option(help="On average.")] = 2,
     capacity: Annotated[
@@ -83,12 +83,12 @@ def shelters(
 ) -> None:
     """The cheapest shelters that let an area drive out in time."""
     request = pb.SiteSheltersRequest(
-        area=read_area(at, radius, geojson),
+        area=read_area(at, radius, geojson, server),
         window_seconds=_positive(within, "--within"),
         exit_share=exit_share,
         people_per_vehicle=_positive(people_per_vehicle, "--people-per-vehicle"),
         vehicles_per_hour_by_class=dict(read_quantity(text, "--capacity") for text in capacity or ()),
-        exits=[read_point(text, "--exit") for text in exit_ or ()],
+        exits=[find_point(text, server, "--exit") for text in exit_ or ()],
         time_limit_seconds=time_limit,
         seed=seed,
         exports=formats_of(out or ()),
@@ -144,7 +144,7 @@ def refuges(
         Path | None, typer.Option(metavar="FILE", help="Safe land, as GeoJSON polygons.")
     ] = None,
     high_point: Annotated[
-        list[str] | None, typer.Option(metavar="LAT,LON", help="A safe place. Repeatable.")
+        list[str] | None, typer.Option(metavar="PLACE", help="A safe place. Repeatable.")
     ] = None,
     uphill: Annotated[bool, typer.Option("--uphill", help="Move only towards high ground.")] = False,
     detour: Annotated[
@@ -199,9 +199,9 @@ def refuges(
     )
     request = pb.SiteRefugesRequest(
         new_refuge_count=new,
-        area=read_area(at, radius, geojson) if at or radius is not None or geojson else None,
-        high_ground=read_area(None, None, high_ground) if high_ground else None,
-        high_ground_points=[read_point(text, "--high-point") for text in high_point or ()],
+        area=read_area(at, radius, geojson, server) if at or radius is not None or geojson else None,
+        high_ground=read_area(None, None, high_ground, server) if high_ground else None,
+        high_ground_points=[find_point(text, server, "--high-point") for text in high_point or ()],
         towards_high_ground=uphill,
         detour_meters=detour,
         max_walk_seconds=0 if max_walk is None else _positive(max_walk, "--max-walk"),

@@ -9,7 +9,7 @@ from muster.engines.dispatch.recommend import outlook
 from muster.engines.dispatch.truth import check_seconds, check_truth_value
 from muster.features.dispatch import messages
 from muster.features.dispatch.live_dispatch import LiveDispatch, clock_of
-from muster.state import checks, incident_places, needs
+from muster.state import addresses, checks, incident_places, needs
 from muster.state.events.incidents import MAX_ALARM_LEVEL, open_incident
 from muster.state.snapshot import Snapshot
 from muster_client.v1 import dispatch_pb2 as pb
@@ -26,6 +26,7 @@ _PLACE_FIELDS = (
     "setting",
     "heading_degrees",
     "without_lights",
+    "address",
 )
 
 
@@ -44,7 +45,10 @@ def recommend(snapshot: Snapshot, request: pb.RecommendRequest) -> pb.RecommendR
         incident = _reported_incident(dispatcher, request, response)
         competing = dispatcher.other_waiting(incident.id)
     else:
-        incident = _incident_at_place(dispatcher, request)
+        found = addresses.locate(snapshot.jurisdiction, request)
+        response.place_name = found.place_name
+        response.recommendation.warnings.extend(found.warnings)
+        incident = _incident_at_place(dispatcher, request, found.street_name)
         competing = dispatcher.other_waiting() if request.priority else []
     answer = dispatcher.recommend(incident, competing, policy=policy, alternates=alternates)
     dispatcher.describe(answer, response.recommendation)
@@ -76,6 +80,7 @@ def _reported_incident(
                 "a reported incident has its own. To change it, escalate the incident.", field.name
             )
     incident = open_incident(dispatcher.snapshot, request.incident_id)
+    response.place_name = incident.place_name
     coming, cut_off = dispatcher.en_route(incident)
     for pick in coming.values():
         dispatcher.describe_pick(pick, clock_of(incident.clock), response.en_route.add())
@@ -85,11 +90,13 @@ def _reported_incident(
     return dispatcher.waiting(incident, without_units=cut_off)
 
 
-def _incident_at_place(dispatcher: LiveDispatch, request: pb.RecommendRequest) -> WaitingIncident:
+def _incident_at_place(
+    dispatcher: LiveDispatch, request: pb.RecommendRequest, street: str
+) -> WaitingIncident:
     snapshot = dispatcher.snapshot
     cards = snapshot.jurisdiction.run_cards
     card = cards.find(request.incident_type) if request.incident_type else None
-    ways_in = incident_places.checked_ways_in(snapshot.jurisdiction.network, request, card)
+    ways_in = incident_places.checked_ways_in(snapshot.jurisdiction.network, request, card, street)
     checks.check_urgency(request.priority, request.clock)
     clock = request.clock
     if request.incident_type:

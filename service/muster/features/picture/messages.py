@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from muster.features.picture import places
 from muster.network.network import RoadNetwork
 from muster.server.route_messages import encode_points
 from muster.state.events.roads import MAX_LINKS_LISTED
@@ -64,7 +65,11 @@ def describe(snapshot: Snapshot, now: float) -> GetStateResponse:
             stock=apparatus.stock(station.id),
         )
     for _, restricted in sorted(snapshot.roads.restricted.items()):
-        _draw(jurisdiction.network, restricted, response.restrictions.add())
+        message = response.restrictions.add(place_name=places.of_restriction(jurisdiction, restricted))
+        _draw(jurisdiction.network, restricted, message)
+    for incident in response.incidents:
+        if not incident.place_name:  # an earlier release recorded it
+            incident.place_name = places.in_words(jurisdiction, incident.location)
     return response
 
 

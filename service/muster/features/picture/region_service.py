@@ -6,6 +6,7 @@ from importlib.metadata import version
 import numpy as np
 
 from muster.base.arrays import Longs
+from muster.features.picture import places
 from muster.network import roads as flags
 from muster.network.restrictions import within_area
 from muster.network.roads import Roads
@@ -42,6 +43,14 @@ class RegionService(Service):
     @rpc(Role.READ, Lane.PLANNING)
     async def list_roads(self, request: pb.ListRoadsRequest, call: RpcCall) -> pb.ListRoadsResponse:
         return await asyncio.to_thread(_list_roads, call.current.jurisdiction.region.roads, request)
+
+    @rpc(Role.READ, Lane.DISPATCH)
+    async def find_place(self, request: pb.FindPlaceRequest, call: RpcCall) -> pb.FindPlaceResponse:
+        jurisdiction = call.current.jurisdiction
+        # Text that is spelt out takes less time than handing it to a thread.
+        return places.find_at_once(jurisdiction, request) or await asyncio.to_thread(
+            places.find, jurisdiction, request
+        )
 
 
 def _list_roads(roads: Roads, request: pb.ListRoadsRequest) -> pb.ListRoadsResponse:

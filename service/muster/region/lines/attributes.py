@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from muster.network.roads import (
     FORWARD,
     TUNNEL,
 )
+from muster.region.addresses.words import split, usual
 from muster.region.ids import slug
 from muster.region.osm.limits import tightest
 from muster.region.osm.tags import KPH_PER_MPH, PATHS, ROADS, SANE_LIMITS_KPH, limit_kph, way_flags
@@ -32,7 +34,9 @@ NAME = Field(
     "fullname (full|whole)st(reet)?(name)? name street "
     "streetname st(r)?name roadname label 路線名 道路名 名称",
 )
-SUFFIX = Field("name_suffix", "st(reet)?type")
+PREFIX = Field("name_prefix", "(st(reet)?)?(name)?pre(fix)?dir(ection(al)?)? (st(reet)?)?dirpre(fix)?")
+SUFFIX = Field("name_suffix", "st(reet)?(name)?(pos|post)?type? st(reet)?suffix")
+POSTFIX = Field("name_direction", "(st(reet)?)?(name)?(pos|post|suf|suffix)dir(ection(al)?)?")
 ONE_WAY = Field(
     "oneway",
     "oneway(dir|code)? dir(of)?travel traf(fic)?dir(ection)? traveldir direction 一方通行",
@@ -60,7 +64,9 @@ TO_LEVEL = Field("to_level", "to?z?(lev|level|elev) elevto tolvlco")
 FIELDS = (
     ID,
     NAME,
+    PREFIX,
     SUFFIX,
+    POSTFIX,
     ONE_WAY,
     SPEED,
     CLASS,
@@ -114,15 +120,30 @@ _NARROW_ROAD_METERS = 3.5
 _NO = frozenset(["no", "n", "false", "f", "0"])
 
 
-def names(table: Table) -> list[str]:
-    """Each line's name, with its suffix (such as "St") if that is in a column of its own."""
-    streets = texts_of(table.column(NAME), table)
-    suffixes = texts_of(table.column(SUFFIX), table)
-    full_names = []
-    for street, suffix in zip(streets, suffixes, strict=True):
-        needs_suffix = street and suffix and not street.casefold().endswith(f" {suffix}".casefold())
-        full_names.append(f"{street} {suffix}" if needs_suffix else street)
-    return full_names
+def safe_id(code: str) -> str:
+    """A row's own id, as a link may have it."""
+    return re.sub(r"[^0-9A-Za-z_-]+", "_", code).strip("_")[:40]
+
+
+def names(table: Table, name_field: Field = NAME) -> list[str]:
+    """Each row's street, with the parts (such as "N" and "St") that are in columns of their own."""
+    columns = (texts_of(table.column(part), table) for part in (PREFIX, name_field, SUFFIX, POSTFIX))
+    return [_full_name(*parts) for parts in zip(*columns, strict=True)]
+
+
+@lru_cache(maxsize=4096)
+def _full_name(prefix: str, street: str, suffix: str, direction: str) -> str:
+    """`street` may have some of the parts already, in any spelling."""
+    if not street or not (prefix or suffix or direction):
+        return street
+    own = [usual(word) for word in split(street)]
+
+    def unless_among(part: str, present: list[str]) -> str:
+        is_there = len(own) > 1 and all(usual(word) in present for word in split(part))
+        return "" if is_there or values.is_blank(part) else part
+
+    ending = (unless_among(suffix, own[-2:] if direction else own[-1:]), unless_among(direction, own[-1:]))
+    return " ".join(filter(None, (unless_among(prefix, own[:1]), street, *ending)))
 
 
 def classes(table: Table) -> list[str]:

@@ -1,7 +1,6 @@
 """From a table of lines to `Roads`."""
 
 import hashlib
-import re
 from collections import Counter
 from typing import NamedTuple
 
@@ -10,7 +9,8 @@ import shapely
 
 from muster.base.arrays import Floats
 from muster.network.roads import DRIVE, DRIVE_BACKWARD, DRIVE_FORWARD, Roads
-from muster.region.lines import attributes
+from muster.region.address_book import Listings
+from muster.region.lines import attributes, ranges
 from muster.region.lines.junctions import join
 from muster.region.links import Link, gather
 from muster.region.report import InputReport
@@ -26,9 +26,9 @@ class _DrawnLine(NamedTuple):
     where: str  # such as "feature 12"
 
 
-def read_lines(input_file: InputFile) -> tuple[Roads, InputReport]:
-    """The roads that a layer of centrelines makes, and a report of how it was read."""
-    table = open_table(input_file, (*attributes.FIELDS, WKT))
+def read_lines(input_file: InputFile) -> tuple[Roads, Listings, InputReport]:
+    """The roads that a layer of centrelines makes, its house numbers, and a report of how it was read."""
+    table = open_table(input_file, (*attributes.FIELDS, *ranges.FIELDS, WKT))
     locate(table, lines=True)
     assert table.shapes is not None
     table.keep(shapely.get_dimensions(table.shapes) == 1, "not a line")
@@ -72,7 +72,10 @@ def read_lines(input_file: InputFile) -> tuple[Roads, InputReport]:
     if not lines:
         raise table.error("every line has a length of 0.")
     kept, heights = _distinct(lines, table.report)
-    return gather(join(kept, heights, table.report)), table.report
+    listings = Listings()
+    for name, own_ranges, shape in zip(names, ranges.read_ranges(table), table.shapes, strict=True):
+        listings.numbers += ranges.along(name, own_ranges, shape)
+    return gather(join(kept, heights, table.report)), listings, table.report
 
 
 def _ids(table: Table) -> list[str]:
@@ -80,7 +83,7 @@ def _ids(table: Table) -> list[str]:
     column = table.column(attributes.ID)
     if not column:
         return [""] * len(table)
-    keys = [re.sub(r"[^0-9A-Za-z_-]+", "_", code).strip("_")[:40] for code in column.codes()]
+    keys = [attributes.safe_id(code) for code in column.codes()]
     from_zero = [str(row) for row in range(len(keys))]
     from_one = [str(row + 1) for row in range(len(keys))]
     if column.guessed and keys in (from_zero, from_one):

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 from math import isnan
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,6 +27,8 @@ from muster.region.text import read_head
 AMENITIES = ("fire_station", "school", "community_centre", "townhall")
 UNITS_PER_DEGREE = 1e7
 NOWHERE = 2**31 - 1  # osmium's coordinate for a node that is not in the file
+
+_PLACE_KEYS = ("name", "addr:housenumber", "addr:full")
 
 
 class RelationMember(NamedTuple):
@@ -73,6 +76,8 @@ class Extract:
     barriers: dict[int, Barrier] = field(default_factory=dict)  # by node id
     restrictions: list[TurnRelation] = field(default_factory=list)
     amenities: list[Amenity] = field(default_factory=list)
+    places: list[Amenity] = field(default_factory=list)  # whatever has a name or an address
+    other_names: dict[int, set[str]] = field(default_factory=dict)  # by the id of a road's way
     unusable_limits: Counter[str] = field(default_factory=Counter)
     unused_ways: Counter[str] = field(default_factory=Counter)  # by highway class
 
@@ -105,12 +110,12 @@ def read_extract(path: Path, progress: Progress) -> Extract:
 
 def _read(file: osmium.io.File, progress: Progress) -> Extract:
     extract = Extract(declared_bounds=_declared_bounds(file))
-    way_keys = ("highway", "amenity", *rules.OBSTACLE_KEYS)
+    way_keys = ("highway", "amenity", *_PLACE_KEYS, *rules.OBSTACLE_KEYS)
     index = osmium.index.create_map("flex_mem")
     locations = osmium.NodeLocationsForWays(index)
     locations.ignore_errors()
     way_count = 0
-    outlines: dict[int, Amenity] = {}  # the outer ways of amenities that are mapped as relations
+    outlines: dict[int, list[Amenity]] = {}  # by outer way, what is mapped as a relation
     progress("Reading nodes", 0, None)
     locations.apply_nodes_to_ways = False
     for item in _objects(file, osmium.osm.ALL, locations, KeyFilter(*way_keys, "type", *limits.NODE_KEYS)):
@@ -131,7 +136,8 @@ def _read(file: osmium.io.File, progress: Progress) -> Extract:
             _take_way(extract, way)
     if wanted := [key for key in outlines if key > 0]:
         for way in _objects(file, WAY, IdFilter(wanted), locations):
-            outlines[way.id].nodes.extend((node.ref, node.y, node.x) for node in way.nodes)
+            for amenity in outlines[way.id]:
+                amenity.nodes.extend((node.ref, node.y, node.x) for node in way.nodes)
     _locate_new_nodes(extract, file)
     return extract
 
@@ -154,29 +160,50 @@ def _objects(file: osmium.io.File, kinds: Any, *filters: Any) -> Iterator[Any]:
 def _take_node(extract: Extract, node: Any) -> None:
     if any(key in node.tags for key in ("barrier", *limits.NODE_KEYS)):
         extract.barriers[node.id] = read_barrier(dict(node.tags))
-    if node.tags.get("amenity") in AMENITIES:
+    if any(key in node.tags for key in ("amenity", *_PLACE_KEYS)):
         place = (node.id, node.location.y, node.location.x)
-        extract.amenities.append(Amenity(f"node {node.id}", dict(node.tags), [place]))
+        _keep(extract, Amenity(f"node {node.id}", dict(node.tags), [place]))
 
 
-def _take_relation(extract: Extract, relation: Any, outlines: dict[int, Amenity]) -> None:
+def _is_place(tags: dict[str, str]) -> bool:
+    return any(key in tags for key in _PLACE_KEYS) and rules.is_landmark(tags)
+
+
+def _keep(extract: Extract, amenity: Amenity) -> None:
+    """As an amenity, as a place, or as both. The two share one list of nodes."""
+    tags = amenity.tags
+    if tags.get("amenity") in AMENITIES:
+        extract.amenities.append(amenity)
+    if _is_place(tags):
+        wanted = {k: v for k, v in tags.items() if k.startswith("addr:") or k in (*rules.NAME_KEYS, "place")}
+        extract.places.append(amenity._replace(tags=wanted))
+
+
+def _take_relation(extract: Extract, relation: Any, outlines: dict[int, list[Amenity]]) -> None:
     tags = dict(relation.tags)
     if kind := rules.restriction_kind(tags):
         members = [RelationMember(member.role, member.type, member.ref) for member in relation.members]
         extract.restrictions.append(TurnRelation(relation.id, kind, members))
-    elif tags.get("amenity") in AMENITIES:
+    elif tags.get("amenity") in AMENITIES or (tags.get("type") == "multipolygon" and _is_place(tags)):
         amenity = Amenity(f"relation {relation.id}", tags, [])
-        extract.amenities.append(amenity)
+        _keep(extract, amenity)
         for member in relation.members:
             if member.type == "w" and member.role != "inner":
-                outlines[member.ref] = amenity
+                outlines.setdefault(member.ref, []).append(amenity)
 
 
 def _take_way(extract: Extract, way: Any) -> None:
     tags = dict(iter(way.tags))
-    if tags.get("amenity") in AMENITIES:
+    if tags.get("amenity") in AMENITIES or ("highway" not in tags and _is_place(tags)):
         outline = [(node.ref, node.y, node.x) for node in way.nodes]
-        extract.amenities.append(Amenity(f"way {way.id}", tags, outline))
+        if (
+            tags.get("amenity") not in AMENITIES
+            and len(outline) > 4
+            and all(y != NOWHERE for _, y, _ in outline)
+        ):
+            # Its extent is enough, and a city has a great many buildings.
+            outline = [pick(outline, key=itemgetter(axis)) for pick in (min, max) for axis in (1, 2)]
+        _keep(extract, Amenity(f"way {way.id}", tags, outline))
     highway = rules.highway_class(tags)
     flags = rules.way_flags(tags)
     if not flags:
@@ -189,6 +216,8 @@ def _take_way(extract: Extract, way: Any) -> None:
     for node in way.nodes:
         place = node.location
         extract.way_nodes.extend((node.ref, place.y, place.x))
+    if other_names := rules.other_road_names(tags):
+        extract.other_names[way.id] = other_names
     posted = rules.posted_limit(tags)
     if posted and isnan(rules.limit_kph(posted)):
         extract.unusable_limits[posted] += 1
@@ -211,10 +240,11 @@ def _locate_new_nodes(extract: Extract, file: osmium.io.File) -> None:
     """Editors number unsaved nodes below 0, and osmium's index leaves those out."""
     rows = np.frombuffer(extract.way_nodes, np.int64).reshape(-1, 3)
     new = np.flatnonzero(rows[:, 0] < 0)
-    if not len(new) and all(key > 0 for amenity in extract.amenities for key, _, _ in amenity.nodes):
+    mapped = (*extract.amenities, *extract.places)
+    if not len(new) and all(key > 0 for amenity in mapped for key, _, _ in amenity.nodes):
         return
     places = {node.id: (node.location.y, node.location.x) for node in _objects(file, NODE) if node.id < 0}
     for row in new:
         rows[row, 1:] = places.get(rows[row, 0], NOWHERE)
-    for amenity in extract.amenities:
+    for amenity in mapped:
         amenity.nodes[:] = [(key, *places.get(key, (y, x))) for key, y, x in amenity.nodes]

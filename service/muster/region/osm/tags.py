@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import lru_cache
 
 from muster.network.roads import ACCESS, BACKWARD, BRIDGE, DRIVE, FORWARD, TUNNEL, WALK, Obstacle
@@ -60,6 +60,11 @@ _IMPLIED_KPH = {
     "nsl_dual": 113.0,
 }
 
+NAME_KEYS = (
+    *("name", "alt_name", "short_name", "official_name", "loc_name", "nat_name", "addr:housename"),
+    *("name:en", "name:ja", "name:ja-Hira", "name:ja_kana", "name:ja_rm"),
+)
+
 
 def highway_class(tags: Tags) -> str:
     """The way's first `highway` value, or "" if it has none."""
@@ -70,6 +75,27 @@ def highway_class(tags: Tags) -> str:
 def road_name(tags: Tags) -> str:
     """The way's name, or else its route number, or else ""."""
     return values.text(tags.get("name") or tags.get("ref", ""))
+
+
+def names_in(tags: Tags, keys: Collection[str] = NAME_KEYS) -> set[str]:
+    """Every name under these keys. One value may hold several."""
+    return {values.text(name) for key in keys if key in tags for name in tags[key].split(";")} - {""}
+
+
+def other_road_names(tags: Tags) -> set[str]:
+    """What a road is also called: its route number, say, or the name of its bridge."""
+    return names_in(tags, (*NAME_KEYS, "ref", "bridge:name", "tunnel:name")) - {road_name(tags)}
+
+
+def is_landmark(tags: Tags) -> bool:
+    """Whether its name says where it is. That of a line, a route or a stop is shared with other places."""
+    is_line = "railway" in tags and tags["railway"] not in ("station", "halt", "level_crossing")
+    is_stop = tags.get("highway") == "bus_stop" or tags.get("public_transport") in (
+        "platform",
+        "stop_position",
+    )
+    is_line |= "waterway" in tags or "route" in tags or tags.get("power") in ("line", "minor_line", "cable")
+    return not (is_line or is_stop or tags.get("boundary") == "administrative")
 
 
 def signed_for_emergencies(tags: Tags) -> bool:

@@ -4,13 +4,14 @@ from collections.abc import Iterable
 
 from muster.base.errors import ConflictError, InputError, StateError
 from muster.engines.dispatch.matching import match
-from muster.state import checks, incident_places
+from muster.state import addresses, checks, incident_places
 from muster.state.apparatus import BUSY, LiveUnit
 from muster.state.events.context import EventContext, copy_of, without
 from muster.state.needs import arrange, check_unit_total, outstanding
 from muster.state.run_cards import USUAL_PRIORITY
 from muster.state.snapshot import Snapshot
 from muster_client.v1 import events_pb2 as events
+from muster_client.v1.dispatch_pb2 import RunCard
 from muster_client.v1.picture_pb2 import Incident
 from muster_client.v1.recommendation_pb2 import DEADLINE_CLOCK_ARRIVAL
 
@@ -28,7 +29,7 @@ def admit_report(snapshot: Snapshot, report: events.IncidentReported, context: E
         )
     checks.check_room(len(snapshot.incidents), MAX_OPEN_INCIDENTS, "open incidents")
     card = snapshot.jurisdiction.run_cards.find(report.incident_type)
-    incident_places.checked_ways_in(snapshot.jurisdiction.network, report, card)
+    _admit_place(snapshot, report, card, context)
     report.setting = incident_places.chosen_setting(report, card)
     checks.check_text(report.incident_type, "incident_type")
     checks.check_text(report.description, "description")
@@ -45,6 +46,22 @@ def admit_report(snapshot: Snapshot, report: events.IncidentReported, context: E
     report.clock = report.clock or (card.clock if card else DEADLINE_CLOCK_ARRIVAL)
 
 
+def _admit_place(
+    snapshot: Snapshot, report: events.IncidentReported, card: RunCard | None, context: EventContext
+) -> None:
+    """The log keeps what the address meant, so that it replays the same on any later import."""
+    jurisdiction = snapshot.jurisdiction
+    found = addresses.locate(jurisdiction, report)
+    ways_in = incident_places.checked_ways_in(jurisdiction.network, report, card, found.street_name)
+    location = report.location
+    report.street_name = found.street_name
+    report.place_name = found.place_name or jurisdiction.places.gazetteer.describe(
+        location.latitude, location.longitude, ways_in.ways[0].link
+    )
+    context.result.place_name = report.place_name
+    context.result.warnings.extend(found.warnings)
+
+
 def apply_report(snapshot: Snapshot, report: events.IncidentReported, context: EventContext) -> Snapshot:
     incident = Incident(
         incident_id=report.incident_id,
@@ -56,6 +73,8 @@ def apply_report(snapshot: Snapshot, report: events.IncidentReported, context: E
         clock=report.clock,
         report_time=checks.to_timestamp(context.occur_time),
         description=report.description,
+        place_name=report.place_name,
+        street_name=report.street_name,
         setting=report.setting,
         without_lights=report.without_lights,
         heading_degrees=report.heading_degrees if report.HasField("heading_degrees") else None,

@@ -1,0 +1,1 @@
+"""From text as dispatchers type it to a position, and back."""
