@@ -98,6 +98,8 @@ def _without_request(record: logging.LogRecord) -> bool:
     """aiohttp quotes part of a request that it cannot parse, and that may hold part of a token."""
     if record.exc_info and isinstance(error := record.exc_info[1], HttpProcessingError):
         record.msg = f"{record.getMessage()}: {type(error).__name__}"
+        record.levelno = logging.WARNING  # the fault is the caller's
+        record.levelname = "WARNING"
         record.args = ()
         record.exc_info = None
     return True

@@ -30,6 +30,9 @@ from muster_client.v1.events_pb2 import (
 )
 
 BUSY = (UNIT_STATUS_EN_ROUTE, UNIT_STATUS_ON_SCENE)
+# Cached properties of `Apparatus`.
+_SAME_WHEREVER_UNITS_ARE = ("units", "roster_index_of", "station_of", "crew_table")
+_SAME_WHILE_NONE_COMES_OR_GOES = ("on_road", "without_crew", "_sources", "_free", "_away", "_in_quarters")
 
 
 class LiveUnit(NamedTuple):
@@ -141,9 +144,13 @@ class Apparatus:
         flagged = bool(unit and (track.fault or (away and track.divided_road)))
         if away == (unit_id in self.away) and flagged == (unit_id in self.flagged):
             return self
-        return replace(
+        changed = replace(
             self, away=_with(self.away, unit_id, away), flagged=_with(self.flagged, unit_id, flagged)
         )
+        # In a large fleet this happens every second, and the next dispatch would have to work all of these out again.
+        kept = _SAME_WHEREVER_UNITS_ARE + _SAME_WHILE_NONE_COMES_OR_GOES * (changed.away == self.away)
+        vars(changed).update({name: vars(self)[name] for name in kept if name in vars(self)})
+        return changed
 
     def is_free(self, unit_id: str) -> bool:
         """Whether it could be sent, wherever it is."""

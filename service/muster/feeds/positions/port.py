@@ -14,6 +14,7 @@ from typing import Any
 from muster.base.errors import InputError
 from muster.feeds.positions import nmea, reports, sentences, taip
 from muster.feeds.positions.intake import Intake, Origin
+from muster.feeds.positions.pacing import give_way
 from muster.feeds.positions.reports import Outcome, UnusableError
 from muster.server.precedence import Precedence
 from muster.server.runtime import Runtime
@@ -28,7 +29,7 @@ _MAX_UDP_SENDERS = 20_000
 _NAME_SECONDS = 120.0
 _RECEIVE_BUFFER_BYTES = 4 << 20  # a fleet reports at the top of each second. The system may allow less
 _READ_BYTES = 4 << 10
-_SLICE_SECONDS = 0.0005
+_SLICE_SECONDS = 0.002  # of the processor, between turns of the event loop
 _CALLER = "position port"
 
 
@@ -103,14 +104,13 @@ class _Port(asyncio.DatagramProtocol):
 
     async def run(self) -> None:
         while await self._arrived.wait():
-            if not self._precedence.is_clear:
-                await self._precedence.turn(_CALLER, _CALLER)
-            started = time.monotonic()
-            while self._line and time.monotonic() < started + _SLICE_SECONDS:
+            await give_way(self._precedence)
+            started = time.thread_time()
+            while self._line and time.thread_time() < started + _SLICE_SECONDS:
                 self._read_next()
             if not self._line:
                 self._arrived.clear()
-            await asyncio.sleep(self._precedence.rest_after(time.monotonic() - started, _CALLER))
+            await asyncio.sleep(self._precedence.rest_after(time.thread_time() - started, _CALLER))
 
     def datagram_received(self, data: bytes, address: tuple[Any, ...]) -> None:
         if not self._admits(address[0]):

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from muster.base.errors import MusterError, UnavailableError
+from muster.feeds.positions.pacing import give_way
 from muster.server.precedence import Precedence
 from muster.state.checks import to_timestamp
 from muster.state.log.writes import Write
@@ -74,8 +75,7 @@ class Recorder:
 
     async def run(self) -> None:
         while await self._arrived.wait():
-            if not self._precedence.is_clear:
-                await self._precedence.turn(AUTHOR, AUTHOR)
+            await give_way(self._precedence)
             due = self._due()
             self._writing = {unit_id: self._waiting.pop(unit_id) for unit_id in due}
             await self._write()
