@@ -163,3 +163,19 @@ groups:
         annotations:
           summary: Units are not arriving when Muster says that they will.
           runbook: docs/runbook.md#musterarrivalsdrifting
+
+      - alert: MusterFeedStale
+        expr: muster_feed_stale == 1
+        for: 2m
+        labels: {severity: page}
+        annotations:
+          summary: A feed has gone quiet, so alerts or road closures may be missing.
+          runbook: docs/runbook.md#musterfeedstale
+
+      - alert: MusterWebhookBehind
+        expr: muster_webhook_delay_seconds > 300
+        for: 1m
+        labels: {severity: ticket}
+        annotations:
+          summary: A webhook's receiver is over five minutes behind.
+          runbook: docs/runbook.md#musterwebhookbehind

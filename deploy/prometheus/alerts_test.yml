@@ -450,3 +450,30 @@ tests:
             exp_annotations:
               summary: Units are not arriving when Muster says that they will.
               runbook: docs/runbook.md#musterarrivalsdrifting
+
+  - name: a feed that stays stale, and a receiver that falls behind
+    interval: 1m
+    input_series:
+      - series: muster_feed_stale{feed="weather"}
+        values: 1x10
+      - series: muster_feed_stale{feed="works"}
+        values: 1 0x9
+      - series: muster_webhook_delay_seconds{webhook="cad"}
+        values: 0+60x10
+      - series: muster_webhook_delay_seconds{webhook="pager"}
+        values: 2x10
+    alert_rule_test:
+      - alertname: MusterFeedStale
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: page, feed: weather}
+            exp_annotations:
+              summary: A feed has gone quiet, so alerts or road closures may be missing.
+              runbook: docs/runbook.md#musterfeedstale
+      - alertname: MusterWebhookBehind
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: ticket, webhook: cad}
+            exp_annotations:
+              summary: A webhook's receiver is over five minutes behind.
+              runbook: docs/runbook.md#musterwebhookbehind

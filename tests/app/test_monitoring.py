@@ -17,6 +17,7 @@ from muster_client import Client
 from muster_client.v1.common_pb2 import Interval
 from tests.app import town
 from tests.app.samples import SAMPLES, parsed
+from tests.feeds.hosts import Host, feeds_file, source
 from tests.serving import Server, eventually, scrape, serving
 
 ROOT = Path(__file__).parents[2]
@@ -28,8 +29,12 @@ def busy(tmp_path_factory):
     file = tmp_path_factory.mktemp("monitoring") / "tokens"
     token = create_token(file, "all", Role.DISPATCH)
     name = "SolverService/SolveClosure"
+    host = Host()
+    hook = f'[[webhooks]]\nname = "cad"\nurl = "{host.url}"\nsecret = "{"A" * 32}"'
+    feeds = feeds_file(file.parent, source("cap", host) + hook)
     with (
-        serving(town.region(people=True, shelters=True), tokens=file) as server,
+        host,
+        serving(town.region(people=True, shelters=True), tokens=file, feeds=feeds) as server,
         Client(server.grpc, token=token) as client,
     ):
         server.token = token

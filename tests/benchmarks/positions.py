@@ -178,7 +178,9 @@ def main():
         "Median age, s",
     )
     print_table(headings, rows, title=f"{options.units:,} units; the target ratio is {TARGET:g} at most")
-    print("The age is of moving units' positions, at the end. Reports are dated to the second, which adds up to 1 s.")
+    print(
+        "The age is of moving units' positions, at the end. Reports are dated to the second, which adds up to 1 s."
+    )
     sys.exit(bool(max(ratios.values()) > TARGET))
 
 

@@ -22,7 +22,9 @@ CASES = {"exact": (0, 0), "moved 5 m": (5, 3), "moved 10 m, few points": (10, 15
 def drawn_street(roads, random):
     """The links of a lawful run along one street, and its points."""
     named = np.array([bool(name) for name in roads.names])[roads.name_index] | roads.is_expressway
-    first = int(random.choice(np.flatnonzero(named & (roads.flags & DRIVE_FORWARD > 0) & (roads.length_meters > 40))))
+    first = int(
+        random.choice(np.flatnonzero(named & (roads.flags & DRIVE_FORWARD > 0) & (roads.length_meters > 40)))
+    )
     same = (roads.name_index == roads.name_index[first]) & (roads.class_index == roads.class_index[first])
     links = [first]
     points = roads.points(first)
@@ -45,7 +47,9 @@ def worsened(points, moved_meters, cut_meters, random):
     plane = Plane(*points[0])
     line = shapely.simplify(shapely.LineString(plane.to_meters(points)), cut_meters)
     angle = random.uniform(0, 2 * np.pi)
-    return plane.to_degrees(shapely.get_coordinates(line) + moved_meters * np.array([np.cos(angle), np.sin(angle)]))
+    return plane.to_degrees(
+        shapely.get_coordinates(line) + moved_meters * np.array([np.cos(angle), np.sin(angle)])
+    )
 
 
 def measure(city, roads):

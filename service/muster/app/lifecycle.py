@@ -17,6 +17,8 @@ import uvloop
 from muster.app.features import ADVISERS, FEATURES, SERVICES, prepare
 from muster.app.gauges import Gauges
 from muster.base.errors import MusterError
+from muster.feeds.connections import Connections
+from muster.feeds.feeds_file import FeedsFile, load_feeds_file
 from muster.feeds.positions.intake import Intake
 from muster.feeds.positions.port import open_position_port
 from muster.feeds.positions.routes import PositionRoutes
@@ -49,6 +51,7 @@ class RunningServer(NamedTuple):
 @asynccontextmanager
 async def running(settings: ServerSettings) -> AsyncIterator[RunningServer]:
     """The ports open first, so that probes are answered while the kernels compile."""
+    feeds_file = load_feeds_file(settings.feeds) if settings.feeds else FeedsFile()
     gateway = Gateway(
         SERVICES, Access(settings.tokens, client_certificates=bool(settings.tls_client_ca)), Metrics()
     )
@@ -79,6 +82,7 @@ async def running(settings: ServerSettings) -> AsyncIterator[RunningServer]:
                     await feature.start(runtime)
             intake = await Intake.start(runtime, gateway.admission.precedence)
             position_port = await open_position_port(runtime, intake, gateway.admission.precedence, stack)
+            await Connections.start(feeds_file, runtime, stack)
             gateway.open(runtime)
             gateway.metrics.registry.register(Gauges(runtime, certificates))
             methods = [method.name for method in gateway.methods]

@@ -15,7 +15,7 @@ from muster.cli.evacuation import commands as evacuation
 from muster.cli.output import fail
 from muster.cli.picture import devices, events, incident, resources, road, status
 from muster.cli.region import calibrating, finding, importing, inspecting
-from muster.cli.service import admin, serve
+from muster.cli.service import admin, feeds, serve
 from muster.cli.shelter_closing import commands as shelter_closing
 from muster.cli.siting import commands as siting
 from muster_client import CallError
@@ -50,6 +50,7 @@ app.command("restore", rich_help_panel=_RUN)(admin.restore)
 app.command("verify", rich_help_panel=_RUN)(admin.verify)
 app.command("warm-up", rich_help_panel=_RUN)(admin.warm_up)
 app.add_typer(serve.token, name="token", rich_help_panel=_RUN)
+app.add_typer(feeds.app, name="feeds", rich_help_panel=_RUN)
 
 app.command("import", rich_help_panel=_REGIONS)(importing.import_files)
 app.command("inspect", rich_help_panel=_REGIONS)(inspecting.inspect)

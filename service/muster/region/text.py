@@ -96,6 +96,12 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> Decoded:
     )
 
 
+def decode_xml(data: bytes, source: str) -> str:
+    """In the code page that it declares, if any. A file that says UTF-8 may since have been saved otherwise."""
+    declared = re.match(rb"<\?xml[^>]*encoding=[\"']((?!utf)[\w-]+)", data, re.IGNORECASE)
+    return decode(data, source, declared[1].decode() if declared else None).text
+
+
 def superset(encoding: str) -> str | None:
     """The Windows code page that a file in this encoding really uses, if that is a wider one."""
     try:

@@ -65,6 +65,7 @@ class ServerSettings:
     position_port: Address | None = None
     position_senders: tuple[Network, ...] = ()  # none means loopback alone
     position_devices: Path | None = None
+    feeds: Path | None = None
 
     def __post_init__(self) -> None:
         if bool(self.tls_cert) != bool(self.tls_key) or (self.tls_client_ca and not self.tls_cert):

@@ -40,7 +40,7 @@ def read_area(area: Area, field: str) -> shapely.Geometry:
             f"it is over the limit of {MAX_GEOJSON_CHARACTERS:,} characters. Simplify it.", field
         )
     try:
-        polygons = list(_polygons(json.loads(area.geojson.lstrip("\ufeff")), field))
+        polygons = list(read_polygons(json.loads(area.geojson.lstrip("\ufeff")), field))
     except (ValueError, TypeError, KeyError, IndexError, OverflowError, RecursionError) as error:
         raise InputError(f"this is not GeoJSON ({type(error).__name__}: {error}).", field) from error
     return merged(polygons, field)
@@ -122,14 +122,15 @@ def _check_crossings(polygon: shapely.Polygon, field: str) -> None:
             raise InputError(f"a polygon crosses itself over {_MAX_CROSSINGS:,} times.", field)
 
 
-def _polygons(item: Any, field: str) -> Iterator[shapely.Polygon]:
+def read_polygons(item: Any, field: str) -> Iterator[shapely.Polygon]:
+    """Those in any part of a parsed GeoJSON document. An error names `field`."""
     match item["type"]:
         case "FeatureCollection" | "GeometryCollection" as kind:
             for part in item["features" if kind == "FeatureCollection" else "geometries"]:
-                yield from _polygons(part, field)
+                yield from read_polygons(part, field)
         case "Feature":
             if item["geometry"] is not None:
-                yield from _polygons(item["geometry"], field)
+                yield from read_polygons(item["geometry"], field)
         case "Polygon" | "MultiPolygon" as kind:
             for rings in [item["coordinates"]] if kind == "Polygon" else item["coordinates"]:
                 shell, *holes = (np.array([point[:2] for point in ring], np.float64) for ring in rings)

@@ -3,12 +3,12 @@
 import queue
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from contextlib import suppress
 from enum import Enum, auto
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from muster.base.errors import ExhaustedError, RevisionError, UnavailableError
 from muster.state.advice import Advisers
@@ -32,10 +32,14 @@ _STALE_SECONDS = 2.0
 _CLOSE_SECONDS = 2.0
 _NO_ADVISERS: Mapping[str, Adviser] = MappingProxyType({})
 
+_Result = TypeVar("_Result")
 
-class _Reload(NamedTuple):
-    jurisdiction: Jurisdiction
-    outcome: Future[Snapshot]
+
+class _Job(NamedTuple):
+    """Work other than a write that has to be done on the writer's thread."""
+
+    work: Callable[[], Any]
+    outcome: Future[Any]
 
 
 class _Signal(Enum):
@@ -43,7 +47,7 @@ class _Signal(Enum):
     CLOSE = auto()
 
 
-_Task = Write | _Reload | _Signal
+_Task = Write | _Job | _Signal
 
 
 class Store:
@@ -131,9 +135,20 @@ class Store:
 
     def reload(self, jurisdiction: Jurisdiction) -> Future[Snapshot]:
         """Carry the picture over to a newer import of the region, or to new run cards."""
-        task = _Reload(jurisdiction, Future())
-        self._put(task)
-        return task.outcome
+        return self._start(lambda: self._writer.reload(jurisdiction))
+
+    def change_setting(
+        self, name: str, value: str, may_replace: Callable[[str | None], bool]
+    ) -> Future[bool]:
+        """Keep a value beside the log, if `may_replace` accepts the one that is there. Resolves to whether it did."""
+
+        def change() -> bool:
+            with self.database.writing() as tables:
+                if is_accepted := may_replace(tables.setting(name)):
+                    tables.set_setting(name, value)
+            return is_accepted
+
+        return self._start(change)
 
     def at(self, revision: int) -> Snapshot:
         current = self.current
@@ -157,6 +172,11 @@ class Store:
             self._thread.join()
         self.advisers.close()
 
+    def _start(self, work: Callable[[], _Result]) -> Future[_Result]:
+        job = _Job(work, Future())
+        self._put(job)
+        return job.outcome
+
     def _put(self, task: _Task) -> None:
         with self._accepting:
             if self._refusal:
@@ -174,8 +194,8 @@ class Store:
                 tasks = self._next_tasks()
                 self._writer.attend([task for task in tasks if isinstance(task, Write) and _begin(task)])
                 for task in tasks:
-                    if isinstance(task, _Reload) and _begin(task):
-                        self._reload(task)
+                    if isinstance(task, _Job) and _begin(task):
+                        _do(task)
         finally:
             self._refuse("The log's writer has stopped, so nothing was recorded. Restart the server.")
             self._abandon(tasks)
@@ -197,12 +217,6 @@ class Store:
         self._crowded = len(tasks) > 1
         return tasks
 
-    def _reload(self, task: _Reload) -> None:
-        try:
-            task.outcome.set_result(self._writer.reload(task.jurisdiction))
-        except Exception as error:  # noqa: BLE001 - it goes to the caller
-            task.outcome.set_exception(error)
-
     def _abandon(self, tasks: list[_Task]) -> None:
         """Leave no caller waiting for a thread that has ended. `tasks` are the last that it took."""
         while not self._queue.empty():
@@ -218,6 +232,13 @@ class Store:
                 )
 
 
-def _begin(task: Write | _Reload) -> bool:
+def _do(job: _Job) -> None:
+    try:
+        job.outcome.set_result(job.work())
+    except Exception as error:  # noqa: BLE001 - it goes to the caller
+        job.outcome.set_exception(error)
+
+
+def _begin(task: Write | _Job) -> bool:
     """False if its caller has given up."""
     return task.outcome.set_running_or_notify_cancel()

@@ -362,6 +362,26 @@ class FeedStatus(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class PassedOverEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.int
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.int = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     NAME_FIELD_NUMBER: _builtins.int
     KIND_FIELD_NUMBER: _builtins.int
     AGE_SECONDS_FIELD_NUMBER: _builtins.int
@@ -370,6 +390,7 @@ class FeedStatus(_message.Message):
     ERROR_FIELD_NUMBER: _builtins.int
     ITEM_COUNT_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    PASSED_OVER_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     kind: _builtins.str
     """"cap", "nws" or "wzdx"."""
@@ -389,6 +410,10 @@ class FeedStatus(_message.Message):
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What was left out, or is in doubt. At most 20."""
 
+    @_builtins.property
+    def passed_over(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]:
+        """How many of its items had no effect here, by the reason in words."""
+
     def __init__(
         self,
         *,
@@ -400,10 +425,11 @@ class FeedStatus(_message.Message):
         error: _builtins.str = ...,
         item_count: _builtins.int = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        passed_over: _abc.Mapping[_builtins.str, _builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["last_good_time", b"last_good_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["age_seconds", b"age_seconds", "error", b"error", "item_count", b"item_count", "kind", b"kind", "last_good_time", b"last_good_time", "name", b"name", "stale", b"stale", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["age_seconds", b"age_seconds", "error", b"error", "item_count", b"item_count", "kind", b"kind", "last_good_time", b"last_good_time", "name", b"name", "passed_over", b"passed_over", "stale", b"stale", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

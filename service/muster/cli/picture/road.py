@@ -23,7 +23,7 @@ from muster.cli.hazard_files import (
 )
 from muster.cli.output import JsonFlag
 from muster.cli.recording import AuthorFlag, DryRunFlag, NoteFlag, RequestIdFlag, UntilFlag, record
-from muster.region.text import decode, read_bytes
+from muster.region.text import decode_xml, read_bytes
 from muster_client.v1 import events_pb2 as pb
 from muster_client.v1.hazard_forecast_pb2 import HazardForecast
 
@@ -209,9 +209,7 @@ def alert(
     json: JsonFlag = False,
 ) -> None:
     """Take in a Common Alerting Protocol message, and say which hazards it declared, updated or lifted."""
-    data = read_bytes(file)
-    declared = re.match(rb"<\?xml[^>]*encoding=[\"']((?!utf)[\w-]+)", data, re.IGNORECASE)
-    event = pb.AlertReceived(cap_xml=decode(data, str(file), declared[1].decode() if declared else None).text)
+    event = pb.AlertReceived(cap_xml=decode_xml(read_bytes(file), str(file)))
     if close_roads or spare_shelters or kind:
         event.effects.CopyFrom(
             pb.HazardEffects(closes_roads=close_roads, spares_shelters=spare_shelters, kind=kind)

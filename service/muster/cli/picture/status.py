@@ -9,11 +9,19 @@ import typer
 from muster.cli.connection import DEFAULT_SERVER, ServerFlag, connect
 from muster.cli.dispatch.tables import show_warnings
 from muster.cli.event_files import WhatIfFlag, read_events
+from muster.cli.feed_tables import (
+    FEED_COLUMNS,
+    WEBHOOK_COLUMNS,
+    feed_notes,
+    feed_row,
+    restriction_effect,
+    webhook_row,
+)
 from muster.cli.hazard_tables import HAZARD_COLUMNS, hazard_row
 from muster.cli.output import JsonFlag, local_time, print_json, print_table, say, show_basis
 from muster_client.v1.common_pb2 import LatLng
 from muster_client.v1.dispatch_pb2 import ListRunCardsRequest
-from muster_client.v1.events_pb2 import LineDirection, RoadRestricted, ShelterStatus, UnitStatus
+from muster_client.v1.events_pb2 import RoadRestricted, ShelterStatus, UnitStatus
 from muster_client.v1.recommendation_pb2 import DeadlineClock, Need
 from muster_client.v1.region_pb2 import GetRegionRequest
 from muster_client.v1.state_pb2 import GetStateRequest, GetStateResponse
@@ -45,7 +53,7 @@ def status(
     for title, columns, rows in _tables(state):
         if rows:
             print_table(columns, rows, title=title)
-    show_warnings(state.unmatched)
+    show_warnings([*state.unmatched, *(note for feed in state.feeds for note in feed_notes(feed))])
     for credit in region.credits:
         say(credit, style="dim")
 
@@ -116,7 +124,7 @@ def _tables(state: GetStateResponse) -> Iterable[tuple[str, Sequence[str], Seque
     restrictions = [
         (
             item.report.restriction_id,
-            _effect(item.report),
+            restriction_effect(item.report),
             item.place_name,
             item.link_count,
             _until(item.report),
@@ -128,7 +136,7 @@ def _tables(state: GetStateResponse) -> Iterable[tuple[str, Sequence[str], Seque
     upcoming = [
         (
             report.restriction_id,
-            _effect(report),
+            restriction_effect(report),
             local_time(report.start_time),
             _until(report),
             report.description,
@@ -156,6 +164,8 @@ def _tables(state: GetStateResponse) -> Iterable[tuple[str, Sequence[str], Seque
         for plan in state.plans
     ]
     yield "Plans", ("Plan", "State", "Summary"), plans
+    yield "Feeds", FEED_COLUMNS, [feed_row(feed) for feed in state.feeds]
+    yield "Webhooks", WEBHOOK_COLUMNS, [webhook_row(webhook) for webhook in state.webhooks]
 
 
 def _word(enum_name: str) -> str:
@@ -164,13 +174,6 @@ def _word(enum_name: str) -> str:
 
 def _point(point: LatLng) -> str:
     return f"{point.latitude:.5f},{point.longitude:.5f}"
-
-
-def _effect(report: RoadRestricted) -> str:
-    effect = f"slowed {report.slowdown_factor:g} times" if report.slowdown_factor else "closed"
-    if not report.line.direction:
-        return effect
-    return f"{effect} {_word(LineDirection.Name(report.line.direction)).replace('as drawn', 'one way')}"
 
 
 def _until(report: RoadRestricted) -> str:

@@ -99,6 +99,9 @@ def serve(
     position_devices: Annotated[
         Path | None, _option("position-devices", "FILE", "A table with the columns device_id and unit_id.")
     ] = None,
+    feeds: Annotated[
+        Path | None, _option("feeds", "FILE", "The alerts and road works to poll, and the webhooks to call.")
+    ] = None,
 ) -> None:
     """Run the service."""
     settings = ServerSettings(
@@ -119,6 +122,7 @@ def serve(
         position_port=Address.parse(position_port, "--position-port") if position_port else None,
         position_senders=parse_networks(position_senders, "--position-senders"),
         position_devices=position_devices,
+        feeds=feeds,
     )
     # The imports take seconds, in which there is nothing to drain or reload.
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))

@@ -9,6 +9,7 @@ from typing import NoReturn
 from muster.base.errors import InputError, NotFoundError, RevisionError
 from muster.base.time_limit import TimeLimit
 from muster.features.picture import messages as picture
+from muster.feeds.connections import Connections
 from muster.server.access import Role
 from muster.server.paging import page_position, page_size
 from muster.server.service import Lane, RpcCall, Service, rpc
@@ -97,6 +98,10 @@ class StateService(Service):
         if call.current.revision:
             response.record_time.CopyFrom(checks.to_timestamp(call.current.record_time))
         self._add_plans(snapshot, response)
+        if not past:
+            connections = self.runtime.part(Connections)
+            response.feeds.extend(poller.status() for poller in connections.pollers)
+            response.webhooks.extend(sender.status() for sender in connections.senders)
         await asyncio.to_thread(abridge, response, max_bytes)
         return response
 
