@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from muster.network.roads import DRIVE
-from muster.region.model import Station, Unit
-from muster.region.store import load_region
+from muster.region.model import Population, Station, Unit
+from muster.region.store import load_region, save_region
+from tests.region.calibration.made_up import made_up_runs
 from tests.serving import muster
 
 PORTO = "porto/porto_portugal.osm.pbf"
@@ -38,6 +39,32 @@ def with_engines(region, points):
     stations = tuple(Station(f"S{n:03}", f"Station {n}", *point) for n, point in enumerate(points.tolist()))
     units = tuple(Unit(f"E{n:03}", station.id, ("engine",)) for n, station in enumerate(stations))
     return replace(region, stations=stations, units=units)
+
+
+def with_companies(region, points):
+    """The region with a station at each point, each with two engines and a ladder, and 20,000 made-up homes."""
+    stations = with_engines(region, points).stations
+    kinds = (("E", "a", "engine"), ("E", "b", "engine"), ("L", "", "ladder"))
+    units = tuple(
+        Unit(f"{letter}{n:03}{suffix}", station.id, (kind,))
+        for n, station in enumerate(stations)
+        for letter, suffix, kind in kinds
+    )
+    homes = Population(random_places(region, 20_000, 7), np.full(20_000, 50.0))
+    return replace(region, stations=stations, units=units, population=homes)
+
+
+def calibrated(region, folder):
+    """Stores the region in `folder`, calibrated on 2,000 made-up runs."""
+    if not len(region.population.people):
+        region = replace(region, population=Population(random_places(region, 2_000, 7), np.ones(2_000)))
+    save_region(region, folder)
+    runs = folder / "runs.csv"
+    runs.write_text("\n".join(made_up_runs(2_000, town=region)))
+    muster("calibrate", "--region", folder, "--runs", runs, "--apply")
+    region = load_region(folder)
+    assert region.profile.calibration
+    return region
 
 
 def timed(function, *arguments):

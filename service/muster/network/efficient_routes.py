@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from muster.base.arrays import Floats, Indices
-from muster.base.kernels import kernel, wide
+from muster.base.arrays import Flags, Floats, Indices, joined_ranges
+from muster.base.kernels import kernel, leaf_kernel, wide
 from muster.network.graph import DIRECT, Graph, PartLinks
 from muster.network.nearest_origins import TIE_SECONDS, NearestOrigins, find_nearest_origins
 
@@ -31,6 +31,7 @@ class Wanted(NamedTuple):
     quota: Floats  # by resource: the stock that the soonest origins must hold between them
     horizon_seconds: float  # every origin sure to arrive by then is found too
     in_time_seconds: float = -np.inf  # an origin sure to arrive by then needs only its surest route
+    late_seconds: float = np.inf  # and so does one that cannot arrive before then
 
 
 class Frontier(NamedTuple):
@@ -43,6 +44,18 @@ class Frontier(NamedTuple):
     entry_part: Indices  # -1 after a DIRECT exit
     arc_start: Indices  # route i runs along arcs[arc_start[i] : arc_start[i + 1]]
     arcs: Indices
+
+    def keeping(self, rows: Flags) -> "Frontier":
+        """Only the routes that are flagged."""
+        sizes = np.diff(self.arc_start)[rows].astype(np.int64)
+        return Frontier(
+            origin=self.origin[rows],
+            cost=self.cost[rows],
+            exit_part=self.exit_part[rows],
+            entry_part=self.entry_part[rows],
+            arc_start=np.concatenate(([0], sizes.cumsum())).astype(np.int32),
+            arcs=self.arcs[joined_ranges(self.arc_start[:-1][rows].astype(np.int64), sizes)],
+        )
 
 
 def efficient_routes(
@@ -188,69 +201,110 @@ def _frontier(
     graph: Graph, arc_cost: Floats, exits: PartLinks, entries: PartLinks, wanted: Wanted
 ) -> tuple[Indices, Floats, Indices, Indices, Indices, Indices]:
     """The columns of the `Frontier`."""
-    lead, stock, quota, horizon, in_time = wanted
+    lead, stock, quota, horizon, in_time, late = wanted
     trips = _Trips(graph, arc_cost, exits, entries)
     surest = find_nearest_origins(graph, arc_cost[1], wide(1), exits, entries, lead, stock, quota, horizon)
     routes = [_FoundRoute(0.0, 0.0, 0, 0, 0, 0)][:0]
     arcs = [0][:0]
     kept = [0][:0]  # the positions in `routes` of those to return
     surest_route = np.full(len(lead), -1)
+    is_in_time = np.zeros(len(lead), np.bool_)
     latest_min = -np.inf
     all_in_time = True
     for origin in range(len(lead)):
         if surest.exit_part[origin] >= 0:
             route = _follow(trips, surest, origin, arcs)
             surest_route[origin] = len(routes)
+            kept.append(len(routes))
             routes.append(route)
             latest_min = max(latest_min, lead[origin, 0] + route.min_cost)
-            if lead[origin, 1] + route.max_cost <= in_time:
-                kept.append(surest_route[origin])
-            else:
-                all_in_time = False
+            is_in_time[origin] = lead[origin, 1] + route.max_cost <= in_time
+            all_in_time &= is_in_time[origin]
     if all_in_time:
         return _gathered(exits, routes, kept, arcs)
 
     # An origin that is later than all of those on both bounds is later at every blend too.
     no_quota = quota * 0
     quickest = find_nearest_origins(
-        graph, arc_cost[0], wide(0), exits, entries, lead, stock, no_quota, latest_min
+        graph, arc_cost[0], wide(0), exits, entries, lead, stock, no_quota, min(latest_min, late)
     )
     node_count = len(surest.label)
     search = _BlendSearch(quickest, surest, np.full(node_count, np.inf), np.empty(node_count, np.int32))
+    kept.clear()
+    hulls = [(0, 0, 0)][:0]  # an origin's first exit part-link, and where its corners begin and end in `kept`
     for origin in range(len(lead)):
-        if quickest.exit_part[origin] < 0:
+        if quickest.exit_part[origin] < 0 or is_in_time[origin]:
+            if surest_route[origin] >= 0:
+                kept.append(surest_route[origin])
             continue
-        if surest_route[origin] < 0:
-            surest_route[origin] = len(routes)
-            routes.append(_best_at(trips, search, origin, 1.0, arcs))
-        elif lead[origin, 1] + routes[surest_route[origin]].max_cost <= in_time:
-            continue
-        routes.append(_follow(trips, quickest, origin, arcs))
-        # Walk the hull from the quickest corner to the surest, probing between neighbours.
-        corner = len(routes) - 1
-        pending = [surest_route[origin]]
-        while len(pending) > 0:
-            quicker = routes[corner]
-            surer = routes[pending[-1]]
-            max_saved = quicker.max_cost - surer.max_cost
-            min_added = surer.min_cost - quicker.min_cost
-            if max_saved <= TIE_SECONDS:
-                pending.pop()
-            elif min_added <= TIE_SECONDS:
-                corner = pending.pop()
-            else:
-                alpha = min_added / (min_added + max_saved)  # the blend at which the two tie
-                probe = _best_at(trips, search, origin, alpha, arcs)
-                saving = (1 - alpha) * (quicker.min_cost - probe.min_cost)
-                saving += alpha * (quicker.max_cost - probe.max_cost)
-                if saving > TIE_SECONDS:
-                    pending.append(len(routes))
-                    routes.append(probe)
-                else:
-                    kept.append(corner)
-                    corner = pending.pop()
-        kept.append(corner)
+        first_part = wide(np.searchsorted(exits.place, origin))
+        for twin_part, begin, end in hulls:
+            if _leave_alike(exits, first_part, twin_part):  # as the units of one station do
+                for index in range(begin, end):
+                    min_cost, max_cost, part, entry, arcs_begin, arcs_end = routes[kept[index]]
+                    own_part = part + first_part - twin_part
+                    kept.append(len(routes))
+                    routes.append(_FoundRoute(min_cost, max_cost, own_part, entry, arcs_begin, arcs_end))
+                break
+        else:
+            if surest_route[origin] < 0:
+                surest_route[origin] = len(routes)
+                routes.append(_best_at(trips, search, origin, 1.0, arcs))
+            routes.append(_follow(trips, quickest, origin, arcs))
+            begin = len(kept)
+            _walk_hull(trips, search, origin, surest_route[origin], routes, kept, arcs)
+            hulls.append((first_part, begin, len(kept)))
     return _gathered(exits, routes, kept, arcs)
+
+
+@leaf_kernel
+def _leave_alike(exits: PartLinks, part: int, twin: int) -> bool:
+    """Whether two origins, each given by its first exit part-link, have the same ones."""
+    origin = exits.place[part]
+    twin_origin = exits.place[twin]
+    while part < len(exits.place) and exits.place[part] == origin:
+        same_cost = exits.cost[part, 0] == exits.cost[twin, 0] and exits.cost[part, 1] == exits.cost[twin, 1]
+        if not (same_cost and exits.place[twin] == twin_origin and exits.node[part] == exits.node[twin]):
+            return False
+        part += 1
+        twin += 1
+    return bool(exits.place[twin] != twin_origin)
+
+
+@kernel
+def _walk_hull(
+    trips: _Trips,
+    search: _BlendSearch,
+    origin: int,
+    surest: int,
+    routes: list[_FoundRoute],
+    kept: list[int],
+    arcs: list[int],
+) -> None:
+    """Go from the last of `routes`, the quickest, to the `surest`, probing between neighbours. Corners are `kept`."""
+    corner = len(routes) - 1
+    pending = [surest]
+    while len(pending) > 0:
+        quicker = routes[corner]
+        surer = routes[pending[-1]]
+        max_saved = quicker.max_cost - surer.max_cost
+        min_added = surer.min_cost - quicker.min_cost
+        if max_saved <= TIE_SECONDS:
+            pending.pop()
+        elif min_added <= TIE_SECONDS:
+            corner = pending.pop()
+        else:
+            alpha = min_added / (min_added + max_saved)  # the blend at which the two tie
+            probe = _best_at(trips, search, origin, alpha, arcs)
+            saving = (1 - alpha) * (quicker.min_cost - probe.min_cost)
+            saving += alpha * (quicker.max_cost - probe.max_cost)
+            if saving > TIE_SECONDS:
+                pending.append(len(routes))
+                routes.append(probe)
+            else:
+                kept.append(corner)
+                corner = pending.pop()
+    kept.append(corner)
 
 
 @kernel
@@ -263,7 +317,7 @@ def _gathered(
     exit_part = np.empty(len(kept), np.int32)
     entry_part = np.empty(len(kept), np.int32)
     arc_start = np.zeros(len(kept) + 1, np.int32)
-    kept_arcs = np.empty(len(arcs), np.int32)
+    kept_arcs = np.empty(sum([routes[index].arcs_end - routes[index].arcs_begin for index in kept]), np.int32)
     for index in range(len(kept)):
         route = routes[kept[index]]
         origins[index] = exits.place[route.exit_part]
@@ -275,4 +329,4 @@ def _gathered(
         arc_start[index + 1] = arc_start[index] + arc_count
         for step in range(arc_count):
             kept_arcs[arc_start[index] + step] = arcs[route.arcs_begin + step]
-    return origins, cost, exit_part, entry_part, arc_start, kept_arcs[: arc_start[-1]]
+    return origins, cost, exit_part, entry_part, arc_start, kept_arcs

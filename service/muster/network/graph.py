@@ -41,6 +41,18 @@ def build_graph(tail: Indices | Longs, head: Indices | Longs, node_count: int) -
     ), order
 
 
+def reversed_graph(graph: Graph) -> Graph:
+    """Every arc turned round. Arc i of the result is `graph.out_arc[i]`."""
+    order = graph.out_arc
+    return Graph(
+        in_start=graph.out_start,
+        tail=graph.head[order],
+        head=graph.tail[order],
+        out_start=graph.in_start,
+        out_arc=np.argsort(order).astype(np.int32),
+    )
+
+
 def group_starts(keys: Indices | Longs, key_count: int) -> Indices:
     """Where each key's run would start, were `keys` sorted; the last entry is their number."""
     return np.concatenate(([0], np.cumsum(np.bincount(keys, minlength=key_count)))).astype(np.int32)

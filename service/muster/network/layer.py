@@ -6,7 +6,7 @@ import numpy as np
 
 from muster.base.arrays import Flags, Indices, Longs
 from muster.network.access import PublicReach, public_reach, without_short_cuts
-from muster.network.graph import Graph, build_graph, group_starts
+from muster.network.graph import Graph, build_graph, group_starts, reversed_graph
 from muster.network.roads import ACCESS, BACKWARD, DRIVE_BACKWARD, DRIVE_FORWARD, FORWARD, WALK, Roads
 from muster.network.turns import Arcs, lawful_arcs, plain_arcs
 
@@ -25,6 +25,7 @@ class LinkArcs(NamedTuple):
 
 class Layer(NamedTuple):
     graph: Graph
+    reverse: Graph  # on which a search from the destination runs forwards from an origin
     arc_link: Indices
     arc_forward: Flags
     links: LinkArcs
@@ -70,7 +71,7 @@ def _layer(roads: Roads, arcs: Arcs, start_node: Longs | None = None) -> Layer:
         exit_node=arcs.arrival.astype(np.int32),
         start_node=(np.arange(roads.node_count) if start_node is None else start_node).astype(np.int32),
     )
-    return Layer(graph, (side // 2).astype(np.int32), side % 2 == 1, links)
+    return Layer(graph, reversed_graph(graph), (side // 2).astype(np.int32), side % 2 == 1, links)
 
 
 def _twin_chains(junction: Longs) -> Indices:

@@ -1,6 +1,7 @@
 """Searches on one layer of the roads as they are just now."""
 
 from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,23 @@ class _Goals(NamedTuple):
     walk: Floats
 
 
-_NO_GOALS = _Goals(np.empty(0, np.int32), np.empty(0), np.empty((0, 2)))
+def _goals_of(ways: Sequence[WayIn]) -> _Goals:
+    return _Goals(
+        np.array([way.link for way in ways], np.int32),
+        np.array([way.fraction for way in ways], np.float64),
+        np.array([way.walk for way in ways], np.float64).reshape(-1, 2),
+    )
+
+
+_NO_GOALS = _goals_of([])
+
+
+class Destinations(NamedTuple):
+    """Many destinations, made ready for `Router.routes_from`."""
+
+    goals: _Goals
+    owner: Indices  # by goal, its destination
+    is_plain: Flags  # by destination: no closure lies on its likeliest way in
 
 
 class Router:
@@ -64,8 +81,8 @@ class Router:
         self.roads = roads
         self.shapes = shapes
         self.layer = layer
-        self._link_cost = link_cost
-        self._restrictions = restrictions
+        self.link_cost = link_cost
+        self.restrictions = restrictions
         cost = np.array(link_cost, np.float64, order="C")
         slowdowns = [restriction for restriction in restrictions if not restriction.closes]
         for slowdown in sorted(slowdowns, key=lambda slowdown: slowdown.time_factor):
@@ -114,9 +131,9 @@ class Router:
                 self.roads,
                 self.shapes,
                 self.layer,
-                link_cost=self._link_cost,
+                link_cost=self.link_cost,
                 on_foot=self.surface.on_foot,
-                restrictions=self._restrictions,
+                restrictions=self.restrictions,
                 barred=barred(),
             )
         return variant
@@ -124,14 +141,14 @@ class Router:
     def retimed(self, link_seconds: Floats) -> "Router":
         """The same roads and restrictions under other link times. It is kept for as long as those are the same."""
         variant = self._variants.get("retimed")
-        if variant is None or variant._link_cost is not link_seconds:
+        if variant is None or variant.link_cost is not link_seconds:
             variant = self._variants["retimed"] = Router(
                 self.roads,
                 self.shapes,
                 self.layer,
                 link_cost=link_seconds,
                 on_foot=self.surface.on_foot,
-                restrictions=self._restrictions,
+                restrictions=self.restrictions,
             )
         return variant
 
@@ -147,21 +164,43 @@ class Router:
             more_ways: Other places at which a route may end.
         """
         router = self
-        ways = destination.ways
-        if ways and self._closures:
-            ways = destination.short_of(self.has_closure)
-            if self.has_closure[ways[0].link]:
-                router = self._approaching(ways[0].link, ways[0].fraction)
+        ways = self._open_ways(destination)
+        if ways and self.has_closure[ways[0].link]:
+            router = self._approaching(ways[0].link, ways[0].fraction)
         ways = [*ways, *more_ways]
-        goals = _Goals(
-            np.array([way.link for way in ways], np.int32),
-            np.array([way.fraction for way in ways], np.float64),
-            np.array([way.walk for way in ways], np.float64).reshape(-1, 2),
-        )
+        goals = _goals_of(ways)
         exits = router._exits(origins, goals)
         entries = router._entries(goals)
         frontier = efficient_routes(self.layer.graph, router._arc_cost, exits, entries, wanted)
         return Routes(router, origins, ways, exits, entries, frontier)
+
+    def destinations(self, places: Sequence[WaysIn]) -> Destinations:
+        """For `routes_from`, on this router or any that it gives by `barring`."""
+        ways = [self._open_ways(place) for place in places]
+        return Destinations(
+            goals=_goals_of([way for own in ways for way in own]),
+            owner=np.repeat(np.arange(len(ways), dtype=np.int32), [len(own) for own in ways]),
+            is_plain=np.array([not (own and self.has_closure[own[0].link]) for own in ways], np.bool_),
+        )
+
+    def routes_from(self, origin: Places, destinations: Destinations, wanted: Wanted) -> tuple[Frontier, Flags]:
+        """The same routes as `routes_to` would give each destination, by one search from their one origin.
+
+        Returns:
+            The routes, in which `origin` numbers the destinations, as it does in `wanted`. And, by destination,
+            whether the search could tell. It cannot for one inside a closure, or on the origin's own link.
+        """
+        can_tell = destinations.is_plain.copy()
+        can_tell[destinations.owner[destinations.goals.link == origin.link[0]]] = False
+        entries = self._entries(destinations.goals)
+        frontier = efficient_routes(
+            self.layer.reverse,
+            self._reversed_arc_cost,
+            entries._replace(place=destinations.owner[entries.place]),
+            self._exits(origin, _NO_GOALS),
+            wanted._replace(stock=wanted.stock * can_tell[:, None]),
+        )
+        return frontier._replace(arcs=self.layer.graph.out_arc[frontier.arcs]), can_tell
 
     def route(self, origin: Places, destination: Places) -> tuple[Route, float] | None:
         """The route of least max cost between two places, with that cost; None if there is none."""
@@ -213,6 +252,13 @@ class Router:
         table[table > limit] = np.inf
         return table
 
+    @cached_property
+    def _reversed_arc_cost(self) -> Floats:
+        return self._arc_cost.take(self.layer.graph.out_arc, axis=1)
+
+    def _open_ways(self, destination: WaysIn) -> Sequence[WayIn]:
+        return destination.short_of(self.has_closure) if self._closures else destination.ways
+
     def _exits(self, places: Places, goals: _Goals) -> PartLinks:
         links = self.layer.links
         return PartLinks(
@@ -238,9 +284,9 @@ class Router:
             self.roads,
             self.shapes,
             self.layer,
-            link_cost=self._link_cost,
+            link_cost=self.link_cost,
             on_foot=self.surface.on_foot,
-            restrictions=self._restrictions,
+            restrictions=self.restrictions,
             passable=passable,
             barred=self.surface.barred,
         )

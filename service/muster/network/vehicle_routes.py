@@ -4,17 +4,18 @@ Most searches meet no limit, so the first one ignores them all. Only if a route 
 its vehicle is there a search for each kind of vehicle.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from muster.base.arrays import Bytes
-from muster.network.efficient_routes import Wanted
+from muster.base.arrays import Bytes, Flags, Floats, Indices
+from muster.base.kernels import brief_kernel, wide
+from muster.network.efficient_routes import Frontier, Wanted
 from muster.network.link_rules import VehicleSize
 from muster.network.roads import BRIDGE, TUNNEL
 from muster.network.route import Route
-from muster.network.router import MAX, Router, Routes
+from muster.network.router import MAX, Destinations, Router, Routes
 from muster.network.snapping import Places
 from muster.network.ways_in import WayIn, WaysIn, walk_time
 
@@ -42,6 +43,7 @@ class VehicleRoutes(NamedTuple):
     searches: list[Routes]  # each origin is in at most one
     barred: dict[int, BarredRoute]  # by origin
     without_lawful_route: set[int]  # the origins whose routes, if they have any, are a last resort
+    unlawful: Frontier | None = None  # the surest routes of those, but for the limits
 
 
 def find_routes(router: Router, destination: WaysIn, vehicles: Vehicles, wanted: Wanted) -> VehicleRoutes:
@@ -51,42 +53,103 @@ def find_routes(router: Router, destination: WaysIn, vehicles: Vehicles, wanted:
     through traffic. At any other limit it stops, and its crew goes on by foot.
     """
     free = router.routes_to(destination, vehicles.places, wanted)
-    if not _meets_a_rule(free, vehicles):
-        return VehicleRoutes([free], {}, set())
-    barred: dict[int, BarredRoute] = {}
-    free_routes = [free.trace(index) for index in range(len(free.frontier.origin))]
-    for index, origin in enumerate(free.frontier.origin.tolist()):
-        route = free_routes[index]
-        if steps := _barred_steps(router_for(router, vehicles, origin), route):
-            barred[origin] = BarredRoute(route.links.item(steps[0]), free.frontier.cost.item(index, MAX))
+    barred = _barred_routes(router, free, vehicles)
     if not barred:
         return VehicleRoutes([free], {}, set())
 
     found = VehicleRoutes([], barred, set())
-    with_stock = np.flatnonzero(wanted.stock.any(axis=1)).tolist()
-    for own_router, origins in alike(router, vehicles, with_stock).items():
+    if (wanted.quota >= wanted.stock.sum(axis=0)).all():  # every origin has been sought, so the rest stand
+        again = sorted(barred)
+        is_lawful = ~np.isin(free.frontier.origin, again)
+        found.searches.append(free._replace(frontier=free.frontier.keeping(is_lawful)))
+    else:
+        again = np.flatnonzero(wanted.stock.any(axis=1)).tolist()
+    for own_router, origins in alike(router, vehicles, again).items():
         own = _only(wanted, origins)
         lawful = own_router.routes_to(destination, vehicles.places, own)
         found.searches.append(lawful)
         arriving = np.unique(lawful.frontier.origin)
         if (own.stock[arriving].sum(axis=0) < np.minimum(own.quota, own.stock.sum(axis=0))).any():
             found.without_lawful_route.update(set(origins).difference(arriving.tolist()))
-    cut_off = sorted(found.without_lawful_route)
-    for own_router, origins in alike(router, vehicles, cut_off, last_resort=True).items():
-        stops = _stops_at_limits(own_router, free_routes)
-        found.searches.append(
-            own_router.routes_to(destination, vehicles.places, _only(wanted, origins), stops)
-        )
-    return found
+    if not found.without_lawful_route:
+        return found
+
+    is_cut_off = np.isin(np.arange(len(vehicles.sizes)), list(found.without_lawful_route))
+    if not found.without_lawful_route.issubset(barred):
+        free = router.routes_to(destination, vehicles.places, every_origin(is_cut_off))
+    origins_in_order = free.frontier.origin
+    is_surest = np.append(origins_in_order[1:] != origins_in_order[:-1], True)
+    unlawful = free._replace(frontier=free.frontier.keeping(is_surest & is_cut_off[origins_in_order]))
+    found.searches.extend(_last_resorts(router, destination, vehicles, wanted, unlawful))
+    return found._replace(unlawful=unlawful.frontier)
+
+
+class RoutesFrom(NamedTuple):
+    """One vehicle's routes to many destinations, which `Frontier.origin` numbers."""
+
+    frontiers: list[Frontier]  # each destination is in at most one
+    can_tell: Flags  # by destination. For the others, ask `find_routes`
+    unlawful: Frontier | None = None  # as in `VehicleRoutes`
+
+
+def find_routes_from(
+    router: Router, destinations: Destinations, vehicles: Vehicles, origin: int, wanted: Wanted
+) -> RoutesFrom:
+    """What `find_routes` would give one vehicle at each destination. `wanted` is from `every_origin`."""
+    place = vehicles.places.take([origin])
+    own_router = router_for(router, vehicles, origin)
+    lawful, can_tell = own_router.routes_from(place, destinations, wanted)
+    is_left = can_tell & wanted.stock.any(axis=1)
+    is_left[lawful.origin] = False
+    if own_router is router or not is_left.any():
+        return RoutesFrom([lawful], can_tell)
+
+    unlawful, _ = router.routes_from(place, destinations, every_origin(is_left))
+    lenient = router_for(router, vehicles, origin, last_resort=True)
+    is_barred = lenient.surface.barred > 0
+    ends_on_limit = np.bincount(destinations.owner, is_barred[destinations.goals.link], len(can_tell)) > 0
+    going_on = []
+    for index, destination in enumerate(unlawful.origin.tolist()):
+        links = router.layer.arc_link[unlawful.arcs[unlawful.arc_start[index] : unlawful.arc_start[index + 1]]]
+        meters = router.roads.length_meters[links]  # from the destination back
+        is_near = meters.cumsum() - meters <= MAX_WALK_PAST_LIMIT_METERS
+        if ends_on_limit[destination] or is_barred[links[is_near]].any():  # it may stop short
+            can_tell[destination] = False
+        else:
+            going_on.append(destination)
+    last_resort, _ = lenient.routes_from(place, destinations, _only(wanted, going_on))
+    return RoutesFrom([lawful, last_resort], can_tell, unlawful)
+
+
+def every_origin(wanted_origins: Flags, late_seconds: Floats | None = None) -> Wanted:
+    """Each flagged origin's surest route; and all that are worth knowing, if one has a min below its
+    `late_seconds`."""
+    late_seconds = np.zeros(len(wanted_origins)) if late_seconds is None else late_seconds
+    latest = late_seconds.max(initial=0.0)
+    return Wanted(
+        lead=np.column_stack((latest - late_seconds, np.zeros(len(late_seconds)))),
+        stock=wanted_origins[:, None].astype(np.float64),
+        quota=np.array([np.inf]),
+        horizon_seconds=0.0,
+        in_time_seconds=-np.inf if latest > 0 else np.inf,
+        late_seconds=float(latest),
+    )
 
 
 def alike(
     router: Router, vehicles: Vehicles, origins: Sequence[int], *, last_resort: bool = False
 ) -> dict[Router, list[int]]:
     """These origins, in groups that are barred from the same links, each with the roads as it sees them."""
+    is_on_rule = (router.roads.rule_index[vehicles.places.link] > 0).tolist()
+    by_size: dict[VehicleSize, Router] = {}
     groups: dict[Router, list[int]] = {}
     for origin in origins:
-        groups.setdefault(router_for(router, vehicles, origin, last_resort=last_resort), []).append(origin)
+        size = vehicles.sizes[origin]
+        if is_on_rule[origin] or (own := by_size.get(size)) is None:
+            own = router_for(router, vehicles, origin, last_resort=last_resort)
+            if not is_on_rule[origin]:
+                by_size[size] = own
+        groups.setdefault(own, []).append(origin)
     return groups
 
 
@@ -125,14 +188,64 @@ def _only(wanted: Wanted, origins: list[int]) -> Wanted:
     return wanted._replace(stock=stock)
 
 
-def _meets_a_rule(routes: Routes, vehicles: Vehicles) -> bool:
-    """A quick test, which may also say yes where every vehicle fits its own route."""
-    router = routes.router
-    if len(router.roads.rules) == 1:
-        return False
-    links = np.append(router.layer.arc_link[routes.frontier.arcs], [way.link for way in routes.ways])
-    rules = router.roads.rule_index[links.astype(np.int64)]
-    return bool(router.barred_sides(vehicles.largest, vehicles.conditions)[rules].any())
+def _barred_routes(router: Router, free: Routes, vehicles: Vehicles) -> dict[int, BarredRoute]:
+    """For each origin that may not take one of its routes, the surest such route."""
+    roads = router.roads
+    if len(roads.rules) == 1:
+        return {}
+    way_links = np.array([way.link for way in free.ways], np.int32)
+    arcs = router.layer.arc_link, router.layer.arc_forward
+
+    def first_barred(size: VehicleSize) -> dict[int, int]:
+        sides = router.barred_sides(size, vehicles.conditions)
+        return dict(_first_barred_links(free.frontier, *arcs, roads.rule_index, sides))
+
+    by_size = {vehicles.largest: first_barred(vehicles.largest)}
+    sides = router.barred_sides(vehicles.largest, vehicles.conditions)
+    ends_on_rule = bool(sides[roads.rule_index[way_links]].any())
+    barred = {}
+    for index in range(len(free.frontier.origin)) if ends_on_rule else by_size[vehicles.largest]:
+        origin = free.frontier.origin.item(index)
+        size = vehicles.sizes[origin]
+        if ends_on_rule or roads.rule_index[vehicles.places.link[origin]]:
+            route = free.trace(index)
+            steps = _barred_steps(router_for(router, vehicles, origin), route)
+            link = route.links.item(steps[0]) if steps else None
+        else:
+            if size not in by_size:
+                by_size[size] = first_barred(size)
+            link = by_size[size].get(index)
+        if link is not None:
+            barred[origin] = BarredRoute(link, free.frontier.cost.item(index, MAX))
+    return barred
+
+
+@brief_kernel
+def _first_barred_links(
+    frontier: Frontier, arc_link: Indices, arc_forward: Flags, rule_index: Indices, barred_sides: Bytes
+) -> list[tuple[int, int]]:
+    """Each route that has a whole link which is barred, with the first such link."""
+    found = [(0, 0)][:0]  # empty, but of a type that Numba can tell
+    for route in range(len(frontier.origin)):
+        for step in range(frontier.arc_start[route], frontier.arc_start[route + 1]):
+            arc = frontier.arcs[step]
+            if barred_sides[rule_index[arc_link[arc]]] >> arc_forward[arc] & 1:
+                found.append((route, wide(arc_link[arc])))
+                break
+    return found
+
+
+def _last_resorts(
+    router: Router, destination: WaysIn, vehicles: Vehicles, wanted: Wanted, free: Routes
+) -> Iterator[Routes]:
+    """Each vehicle may stop at the limits on its own route in `free`, so its time depends on no other's."""
+    route_of = {origin: index for index, origin in enumerate(free.frontier.origin.tolist())}
+    for own_router, group in alike(router, vehicles, sorted(route_of), last_resort=True).items():
+        by_stops: dict[tuple[WayIn, ...], list[int]] = {}
+        for origin in group:
+            by_stops.setdefault(_stops_at_limits(own_router, free.trace(route_of[origin])), []).append(origin)
+        for stops, stopping in by_stops.items():
+            yield own_router.routes_to(destination, vehicles.places, _only(wanted, stopping), stops)
 
 
 def _barred_steps(router: Router, route: Route) -> list[int]:
@@ -143,18 +256,14 @@ def _barred_steps(router: Router, route: Route) -> list[int]:
     return [int(step) for step in np.flatnonzero(barred & enters)]
 
 
-def _stops_at_limits(router: Router, routes: Sequence[Route]) -> list[WayIn]:
-    """A way in before each barred link of these routes, from which the crew follows the route on foot."""
-    stops: dict[tuple[int, float], WayIn] = {}
-    for route in routes:
-        step_meters = np.abs(route.spans[:, 1] - route.spans[:, 0]) * router.roads.length_meters[route.links]
-        for step in _barred_steps(router, route):
-            meters = float(step_meters[step:].sum()) + route.way_in.meters
+def _stops_at_limits(router: Router, route: Route) -> tuple[WayIn, ...]:
+    """A way in before each barred link of the route, from which the crew follows it on foot."""
+    stops = []
+    step_meters = np.abs(route.spans[:, 1] - route.spans[:, 0]) * router.roads.length_meters[route.links]
+    for step in _barred_steps(router, route):
+        meters = float(step_meters[step:].sum()) + route.way_in.meters
+        if meters <= MAX_WALK_PAST_LIMIT_METERS and not router.has_closure[route.links[step:]].any():
             link = route.links.item(step)
-            stop = link, route.spans.item(step, 0)
-            passes_a_closure = router.has_closure[route.links[step:]].any()
-            if meters > MAX_WALK_PAST_LIMIT_METERS or passes_a_closure:
-                continue
-            if stop not in stops or meters < stops[stop].meters:
-                stops[stop] = WayIn(*stop, meters, walk_time(meters), route.way_in.obstacle, barred_link=link)
-    return list(stops.values())
+            fraction = route.spans.item(step, 0)
+            stops.append(WayIn(link, fraction, meters, walk_time(meters), route.way_in.obstacle, barred_link=link))
+    return tuple(stops)

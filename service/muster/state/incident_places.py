@@ -5,6 +5,7 @@ import math
 from muster.network.network import RoadNetwork
 from muster.network.ways_in import Setting, WaysIn
 from muster.state import checks
+from muster.state.jurisdiction import Jurisdiction
 from muster_client.v1 import recommendation_pb2 as pb
 from muster_client.v1.dispatch_pb2 import RecommendRequest, RunCard
 from muster_client.v1.events_pb2 import IncidentReported
@@ -47,15 +48,12 @@ def checked_ways_in(
     )
 
 
-def ways_in(network: RoadNetwork, incident: Incident) -> WaysIn:
+def ways_in(jurisdiction: Jurisdiction, incident: Incident) -> WaysIn:
     """Those of an open incident. It has none if it is outside this import of the region."""
     setting = _SETTINGS.get(incident.setting, Setting.UNKNOWN)
-    return network.ways_in(
-        incident.location.latitude,
-        incident.location.longitude,
-        setting,
-        _heading(incident),
-        incident.street_name,
+    location = incident.location
+    return jurisdiction.remembered_ways_in(
+        location.latitude, location.longitude, setting, _heading(incident), incident.street_name
     )
 
 

@@ -1,9 +1,10 @@
 """What events do not change: the region, made ready for searching, and its run cards."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 from muster.base.arrays import Floats
+from muster.network.route_table import RouteTables
 from muster.network.router import Router
 from muster.network.snapping import Places
 from muster.network.timetable import Timetable
@@ -15,6 +16,8 @@ from muster.region.store import load_region
 from muster.region.timing import Timing
 from muster.state.run_cards import RunCards, load_run_cards
 
+_REMEMBERED_PLACES = 2_000
+
 
 class Jurisdiction:
     """`folder` is where the region is stored, or None if it is not."""
@@ -25,6 +28,9 @@ class Jurisdiction:
         self.run_cards = run_cards or load_run_cards()
         self.network = network_of(region)
         self.timetable = Timetable(region.roads, lambda: region.time_zone)
+        # For open incidents. The route tables know each by the very object that this gives.
+        self.remembered_ways_in = lru_cache(_REMEMBERED_PLACES)(self.network.ways_in)
+        self.route_tables = RouteTables()
         self.timing = Timing(region.profile)
         self.stations = {station.id: station for station in region.stations}
         self.station_row = {station.id: row for row, station in enumerate(region.stations)}

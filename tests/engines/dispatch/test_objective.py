@@ -1,12 +1,14 @@
 """Each aim of "Several incidents" in docs/dispatch.md, on made-up arrival times."""
 
-from hypothesis import given
+from itertools import product
+
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from muster.engines.dispatch.assignment import closest_first
-from muster.engines.dispatch.candidates import Candidate, NeedCandidates
+from muster.engines.dispatch.candidates import NeedCandidates
 from muster.engines.dispatch.fleet import Need, Roster, Source, WaitingIncident
-from muster.engines.dispatch.objective import Cost, as_integer
+from muster.engines.dispatch.offers import Candidate
 from muster.engines.dispatch.truth import truth_value
 from muster.network.interval import Interval
 from tests.maps import PROFILE
@@ -104,25 +106,32 @@ def test_on_a_tie_the_units_listed_first_go():
     assert sorted(both) == ["E1", "E2"]
 
 
-terms = st.sampled_from([0, 1, 2, 2**65])
-items = st.lists(
-    st.tuples(st.sampled_from([1, 4, 9]), st.builds(Cost, *[terms] * len(Cost._fields))), max_size=4
+drawn_incidents = st.fixed_dictionaries(
+    {"priority": st.sampled_from([1, 4, 9]), "engines": st.integers(1, 2), "attended": st.booleans()},
+    optional={unit: st.sampled_from([100, 200, 360, 420]) for unit in UNITS},
 )
 
 
-@given(items, items)
-def test_sums_of_packed_costs_compare_as_the_aims_do(one, other):
-    def by_aims(costs):
+@settings(max_examples=400)
+@given(st.lists(drawn_incidents, min_size=2, max_size=4))
+def test_the_assignment_is_the_best_of_all_by_the_aims(drawn):
+    def by_aims(incident_of):
         need, deadline, arrival = [], [], []
         for priority in (1, 4, 9):
-            own = [cost for level, cost in costs if level == priority]
-            total = Cost(*map(sum, zip(*own, strict=True)))
-            need += [total.first_unit_missing, total.item_missing]
-            deadline += [total.lateness_billionths]
-            arrival += [total.arrival_microseconds, total.weighted_arrival, total.roster_position]
+            own = [(index, each) for index, each in enumerate(drawn) if each["priority"] == priority]
+            times = [each[unit] for index, each in own for unit in UNITS if incident_of.get(unit) == index]
+            first_units = sum(index in incident_of.values() for index, each in own if not each["attended"])
+            need += [-first_units, first_units - len(times)]
+            deadline.append(sum(1 + ((seconds - 300) / 60) ** 2 for seconds in times if seconds > 300))
+            arrival.append(sum(times))
         return need + deadline + arrival
 
-    def packed(costs):
-        return sum(as_integer(cost, priority=level, priorities=frozenset({1, 4, 9})) for level, cost in costs)
-
-    assert (packed(one) < packed(other)) == (by_aims(one) < by_aims(other))
+    every = [
+        {unit: index for unit, index in zip(UNITS, choice, strict=True) if index is not None}
+        for choice in product(*([None, *(n for n, each in enumerate(drawn) if unit in each)] for unit in UNITS))
+        if all(choice.count(index) <= each["engines"] for index, each in enumerate(drawn))
+    ]
+    answer = sent(*(incident(**each) for each in drawn))
+    assert by_aims({unit: index for index, units in enumerate(answer) for unit in units.split()}) == min(
+        map(by_aims, every)
+    )

@@ -1,18 +1,29 @@
 """Which source goes to which need, under the closest-first policy.
 
-The needs of all waiting incidents are filled together, by one matching of least cost. `objective.py` says
-what the cost is.
+The needs of all waiting incidents are filled together, by one flow of least cost. `objective.py` says what
+the cost is. Every crew and store sends what it holds along one of these paths:
+
+    supplier -> need -> sink
+    supplier -> need -> an incident with no unit yet -> sink, as its first unit or as a further one
+    supplier -> sink, if it stays at home
 """
 
 import math
-from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from muster.base.arrays import Floats, Longs
 from muster.engines.dispatch import objective
-from muster.engines.dispatch.candidates import Candidate, CandidateSearch, NeedCandidates
-from muster.engines.dispatch.fleet import Roster
-from muster.engines.dispatch.matching import match
+from muster.engines.dispatch.candidates import NeedCandidates
+from muster.engines.dispatch.cheapest_flow import FlowNetwork, cheapest_flow
+from muster.engines.dispatch.fleet import Need, Roster, WaitingIncident
+from muster.engines.dispatch.offers import NEED, SOURCE, Candidate
+
+_UNLIMITED = 1 << 60
+
+IncidentNeed = tuple[WaitingIncident, Need]
 
 
 class Selection(NamedTuple):
@@ -29,13 +40,42 @@ def closest_first(roster: Roster, needs: Sequence[NeedCandidates]) -> list[list[
         roster: The sources to which the candidates refer.
         needs: Those of every incident. On a tie, an earlier need gets the sooner unit.
     """
-    suppliers = [roster.supplier[candidate.source] for need in needs for candidate in need.candidates]
-    needs_compete = len(set(suppliers)) < len(suppliers)
+    candidates = [(index, candidate) for index, need in enumerate(needs) for candidate in need.candidates]
+    needs_compete = len({roster.supplier[candidate.source] for _, candidate in candidates}) < len(candidates)
     if not needs_compete:
         return [_take_best(roster, need) for need in needs]
-    sent = _match_together(roster, needs)
-    tightest = _tightest_filled_first(needs, sent)
-    return sent if tightest is None else _match_together(roster, tightest)
+    offers = np.zeros((len(candidates), NEED + 1))
+    offers[:, :4] = [candidate[:4] for _, candidate in candidates]  # all that the objective reads
+    offers[:, NEED] = [index for index, _ in candidates]
+    quantities = assign(roster, [(need.incident, need.need) for need in needs], offers)
+    sent: list[list[Selection]] = [[] for _ in needs]
+    for (index, candidate), quantity in zip(candidates, quantities.tolist(), strict=True):
+        if quantity:
+            sent[index].append(Selection(candidate, quantity))
+    return sent
+
+
+def assign(roster: Roster, needs: Sequence[IncidentNeed], offers: Floats) -> Longs:
+    """By offer, how much is sent by it.
+
+    Args:
+        roster: The sources to which the offers refer.
+        needs: Those to which they refer. On a tie, an earlier need gets the sooner unit.
+        offers: As in `offers.py`.
+    """
+    need_of = offers[:, NEED].astype(np.int64)
+    network, supplies, sink = _network(roster, needs, offers, need_of)
+    sent = cheapest_flow(network, supplies, sink)[: len(offers)]
+    filled = np.bincount(need_of, sent, len(needs)).astype(np.int64).tolist()
+    tightest = _tightest_filled_first(needs, filled)
+    if tightest == filled:
+        return sent
+    network.capacity[len(offers) : len(offers) + len(needs)] = tightest
+    # An offer for a need that is cut to nothing would only be looked at in vain.
+    kept = np.flatnonzero(np.append(np.take(tightest, need_of), network.capacity[len(offers) :]))
+    flow = np.zeros(len(network.tail), np.int64)
+    flow[kept] = cheapest_flow(FlowNetwork(*(column[kept] for column in network)), supplies, sink)
+    return flow[: len(offers)]
 
 
 def supplier_capacities(roster: Roster, needs: Sequence[NeedCandidates]) -> dict[int, int]:
@@ -59,88 +99,63 @@ def _take_best(roster: Roster, need: NeedCandidates) -> list[Selection]:
     return selections
 
 
-def _match_together(roster: Roster, needs: Sequence[NeedCandidates]) -> list[list[Selection]]:
-    priorities = frozenset(need.incident.priority for need in needs)
-    candidates_by_need = [_best_of_each_supplier(roster, need) for need in needs]
+def _network(
+    roster: Roster, needs: Sequence[IncidentNeed], offers: Floats, need_of: Longs
+) -> tuple[FlowNetwork, Longs, int]:
+    """The network, its supplies and its sink. It has an arc for each offer, then one for each need, then the rest."""
+    source_of = offers[:, SOURCE].astype(np.int64)
+    supplier_of = roster.supplier_array[source_of]
+    suppliers = np.flatnonzero(np.bincount(supplier_of))
+    supplies = roster.quantities[suppliers]
+    takes_units = np.bincount(need_of, roster.is_unit[source_of], len(needs)).tolist()
+    priorities = sorted({incident.priority for incident, _ in needs})
+    levels = [priorities.index(incident.priority) for incident, _ in needs]
 
-    sending_costs = []  # by need and supplier
-    for index, need in enumerate(needs):
-        costs = {}
-        for supplier, candidate in candidates_by_need[index].items():
-            cost = objective.cost_of_sending(candidate, need_weight=len(needs) - index)
-            costs[supplier] = _packed(cost, need, priorities)
-        sending_costs.append(costs)
+    first_need = len(suppliers)
+    sink = first_need + 2 * len(needs)  # after the needs, with room for as many incidents
+    incident_nodes: dict[int, int] = {}
+    # Rows of (tail, head, capacity, cost by aim 1).
+    from_needs = []
+    from_incidents = []
+    for index, (incident, need) in enumerate(needs):
+        further_cost = objective.cost_of_filling(levels[index], first_unit=False)
+        if incident.attended or not takes_units[index]:
+            from_needs.append((first_need + index, sink, need.quantity, further_cost))
+            continue
+        if id(incident) not in incident_nodes:
+            node = incident_nodes[id(incident)] = first_need + len(needs) + index
+            from_incidents.append((node, sink, 1, objective.cost_of_filling(levels[index], first_unit=True)))
+            from_incidents.append((node, sink, _UNLIMITED, further_cost))
+        from_needs.append((first_need + index, incident_nodes[id(incident)], need.quantity, 0))
+    staying_cost = objective.cost_of_not_sending(len(priorities))
+    staying = [(supplier, sink, _UNLIMITED, staying_cost) for supplier in range(len(suppliers))]
+    tail, head, capacity, need_cost = np.array(from_needs + from_incidents + staying, np.int64).T
 
-    capacities = supplier_capacities(roster, needs)
-    penalties = [_packed(objective.ITEM_MISSING, need, priorities) for need in needs]
-    # An unattended incident may go without all its units but one at the usual cost: they come from a supplier
-    # that stands for nobody. Going without the last costs more.
-    nobody = len(roster.sources)
-    for indices in _unit_needs_of_unattended(roster, needs):
-        capacities[nobody] = sum(needs[index].quantity for index in indices) - 1
-        for index in indices:
-            sending_costs[index][nobody] = penalties[index]
-            penalties[index] = _packed(objective.FIRST_UNIT_MISSING, needs[index], priorities)
-        nobody += 1
-
-    flows = match(
-        capacities=capacities,
-        quantities=[need.quantity for need in needs],
-        costs=sending_costs,
-        penalties=penalties,
+    cost = objective.costs_of_sending(offers, np.array(levels, np.int64), len(priorities), len(tail))
+    cost[len(offers) :, objective.MEET_THE_NEED] = need_cost
+    network = FlowNetwork(
+        tail=np.concatenate((suppliers.searchsorted(supplier_of), tail)),
+        head=np.concatenate((first_need + need_of, head)),
+        capacity=np.concatenate((np.full(len(offers), _UNLIMITED), capacity)),
+        cost=cost,
     )
-    return [
-        sorted(
-            Selection(candidates[supplier], count)
-            for supplier, count in flow.items()
-            if supplier in candidates
-        )
-        for candidates, flow in zip(candidates_by_need, flows, strict=True)
-    ]
+    return network, supplies, sink
 
 
-def _packed(cost: objective.Cost, need: NeedCandidates, priorities: frozenset[int]) -> int:
-    return objective.as_integer(cost, priority=need.incident.priority, priorities=priorities)
+def _tightest_filled_first(needs: Sequence[IncidentNeed], filled: list[int]) -> list[int]:
+    """By need, its share of what its incident is sent, such that what is short has the loosest deadlines.
 
-
-def _best_of_each_supplier(roster: Roster, need: NeedCandidates) -> dict[int, Candidate]:
-    """A crew that staffs two suitable units would go on the better one."""
-    best: dict[int, Candidate] = {}
-    for candidate in need.candidates:
-        best.setdefault(roster.supplier[candidate.source], candidate)
-    return best
-
-
-def _unit_needs_of_unattended(roster: Roster, needs: Sequence[NeedCandidates]) -> list[list[int]]:
-    """For each incident that has no unit yet, the positions of the needs that a unit could fill."""
-    by_incident: dict[CandidateSearch, list[int]] = defaultdict(list)
-    for index, need in enumerate(needs):
-        takes_units = any(roster.sources[candidate.source].crew_id for candidate in need.candidates)
-        if takes_units and not need.incident.attended:
-            by_incident[need.search].append(index)
-    return list(by_incident.values())
-
-
-def _tightest_filled_first(
-    needs: Sequence[NeedCandidates], sent: Sequence[Sequence[Selection]]
-) -> list[NeedCandidates] | None:
-    """The needs, cut to what each incident is sent, such that what is short has the loosest deadlines.
-
-    None if that is already so. Left alone, the matching would judge a lone late engine by the loosest deadline,
-    and the tightest would fall on no unit.
+    Left alone, the flow would judge a lone late engine by the loosest deadline, and the tightest would fall on
+    no unit.
     """
-    filled = [sum(selection.quantity for selection in selections) for selections in sent]
-    unplaced: Counter[tuple[CandidateSearch, str]] = Counter()
-    for need, quantity in zip(needs, filled, strict=True):
-        unplaced[need.search, need.resource] += quantity
-    cut = list(needs)
-    for index in sorted(range(len(needs)), key=lambda index: _deadline_seconds(needs[index])):
-        need = needs[index]
-        quantity = min(need.quantity, unplaced[need.search, need.resource])
-        unplaced[need.search, need.resource] -= quantity
-        cut[index] = need._replace(need=need.need._replace(quantity=quantity))
-    return None if [need.quantity for need in cut] == filled else cut
-
-
-def _deadline_seconds(need: NeedCandidates) -> float:
-    return math.inf if need.need.deadline_seconds is None else need.need.deadline_seconds
+    unplaced: dict[tuple[int, str], int] = {}
+    for (incident, need), quantity in zip(needs, filled, strict=True):
+        key = id(incident), need.resource
+        unplaced[key] = unplaced.get(key, 0) + quantity
+    deadlines = [math.inf if need.deadline_seconds is None else need.deadline_seconds for _, need in needs]
+    shares = [0] * len(needs)
+    for index in sorted(range(len(needs)), key=deadlines.__getitem__):
+        incident, need = needs[index]
+        shares[index] = min(need.quantity, unplaced[id(incident), need.resource])
+        unplaced[id(incident), need.resource] -= shares[index]
+    return shares

@@ -1,27 +1,34 @@
 """The fewest-depots policy on a road network: choosing again for one incident, after closest first."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from operator import attrgetter
 
 from muster.engines.dispatch.assignment import Selection, closest_first, supplier_capacities
-from muster.engines.dispatch.candidates import Candidate, NeedCandidates
+from muster.engines.dispatch.candidates import NeedCandidates
 from muster.engines.dispatch.fewest_depots import NO_TIME_LIMIT, SERVICE_SEED, Supply, fewest_depots
 from muster.engines.dispatch.fleet import Roster, WaitingIncident
 from muster.engines.dispatch.matching import bottleneck
+from muster.engines.dispatch.offers import Candidate
 from muster.engines.dispatch.truth import TIE
 
 
 def consolidate(
-    roster: Roster, incident: WaitingIncident, needs: Sequence[NeedCandidates], sent: list[list[Selection]]
+    roster: Roster,
+    incident: WaitingIncident,
+    needs: Sequence[NeedCandidates],
+    sent: list[list[Selection]],
+    *,
+    held: Iterable[int],
 ) -> bool:
     """Send an incident as much as before from the fewest depots, using no source that another was given.
 
     Args:
         roster: The sources to which the candidates refer.
         incident: The one to choose again for.
-        needs: Those of every incident.
+        needs: Its own, and those of other incidents.
         sent: What each of those needs is sent. The incident's entries are replaced.
+        held: The suppliers that go to any further incidents.
 
     Returns:
         Whether the number of depots is proven least.
@@ -30,7 +37,7 @@ def consolidate(
     if not own:
         return True
     used_here = set[int]()
-    used_elsewhere = set[int]()
+    used_elsewhere = set(held)
     for index, selections in enumerate(sent):
         used = used_here if index in own else used_elsewhere
         used.update(roster.supplier[selection.candidate.source] for selection in selections)
@@ -73,7 +80,8 @@ def _first_phase(roster: Roster, needs: Sequence[NeedCandidates]) -> list[NeedCa
 def _ranked_by_time(need: NeedCandidates) -> NeedCandidates:
     """The same sources, with the routes and order that they would have with no deadline."""
     sources = {candidate.source for candidate in need.candidates}
-    by_time = need.search.candidates(need.need, by_time=True)
+    asked = [(each.resource, each.deadline_seconds) for each in need.incident.needs]
+    by_time = need.search.candidates(by_time=True)[asked.index((need.resource, need.need.deadline_seconds))]
     return need._replace(candidates=[candidate for candidate in by_time if candidate.source in sources])
 
 

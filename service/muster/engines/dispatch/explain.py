@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from muster.engines.dispatch.candidates import Candidate, NeedCandidates
+from muster.engines.dispatch.candidates import NeedCandidates
 from muster.engines.dispatch.fleet import Fleet, Roster, WaitingIncident
+from muster.engines.dispatch.offers import LATEST_SECONDS, SOURCE, Candidate, as_candidates
 from muster.engines.dispatch.problem import Policy
 from muster.engines.dispatch.scheme import Cause, Shortfall
 
-# In order: the first that applies is given as the shortfall's cause.
+# In order: the first that applies is the shortfall's cause, unless more are needed elsewhere than are cut off.
 _CAUSE_WORDING = {
     Cause.UNREACHABLE: "cannot reach the incident by any open road",
     Cause.NEEDED_ELSEWHERE: "needed elsewhere",
@@ -43,9 +44,13 @@ def reason_for(
     """
     resource = need.resource
     own_rank = (chosen.latest_seconds, chosen.source)
+    others = need.candidates
+    if need.rivals is not None:
+        (rivals,) = as_candidates(need.rivals[need.rivals[:, LATEST_SECONDS] <= chosen.latest_seconds], 1)
+        others = sorted(others + rivals)
     sooner = [
         other
-        for other in need.candidates
+        for other in others
         if (other.latest_seconds, other.source) < own_rank and other.source != chosen.source
     ]
     noun = resource if roster.sources[chosen.source].crew_id else f"store of {resource}"
@@ -87,33 +92,32 @@ def explain_shortfall(fleet: Fleet, need: NeedCandidates, *, missing: int, uses:
         known = ", ".join(sorted(roster.holdings)) or "no units or stock"
         explanation = f"The region has no {resource}. It has {known}."
         return Shortfall(resource, missing, Cause.NOT_ENOUGH, explanation)
-    sent = 0
-    counts = dict.fromkeys(_CAUSE_WORDING, 0)
-    limits: dict[str, None] = {}
-    for index, source in enumerate(roster.sources):
-        if resource not in source.resources:
-            continue
-        sent_here = sum(
-            use.quantity
-            for use in uses.get(roster.supplier[index], ())
-            if use.incident is need.incident and use.source == index and use.resource == resource
-        )
-        sent += sent_here
-        if not fleet.available[index]:
-            counts[Cause.UNAVAILABLE] += source.quantity
-        elif index not in need.search.routes_by_source:
-            counts[Cause.UNREACHABLE] += source.quantity
-            if limit := need.search.limit_in_the_way(index):
-                limits[limit] = None
-        else:
-            counts[Cause.NEEDED_ELSEWHERE] += source.quantity - sent_here
+    sent = sum(
+        use.quantity
+        for source in need.search.search_of
+        for use in uses.get(roster.supplier[source], ())
+        if use.incident is need.incident and use.source == source and use.resource == resource
+    )
+    held = roster.holdings[resource]
+    is_cut_off = fleet.available & (held > 0)
+    is_cut_off[need.search.travels.source] = False
+    if need.rivals is not None:
+        is_cut_off[need.rivals[:, SOURCE].astype(int)] = False
+    counts = {
+        Cause.UNREACHABLE: int(held[is_cut_off].sum()),
+        Cause.NEEDED_ELSEWHERE: int(held[fleet.available & ~is_cut_off].sum()) - sent,
+        Cause.UNAVAILABLE: int(held[~fleet.available].sum()),
+    }
+    barred = sorted(source for source in need.search.found.barred if is_cut_off[source])
+    limits = dict.fromkeys(map(need.search.limit_in_the_way, barred))
     causes = [cause for cause, count in counts.items() if count]
     wording = dict(_CAUSE_WORDING)
     if limits:
         wording[Cause.UNREACHABLE] = f"cannot get near the incident, as {' and '.join(list(limits)[:3])}"
     details = [f"{sent:,} sent"] + [f"{counts[cause]:,} {wording[cause]}" for cause in causes]
-    total = int(roster.holdings[resource].sum())
-    explanation = f"Of {total:,} {resource}: {', '.join(details)}."
+    explanation = f"Of {held.sum():,.0f} {resource}: {', '.join(details)}."
+    if counts[Cause.NEEDED_ELSEWHERE] > counts[Cause.UNREACHABLE]:
+        return Shortfall(resource, missing, Cause.NEEDED_ELSEWHERE, explanation)
     return Shortfall(resource, missing, causes[0] if causes else Cause.NOT_ENOUGH, explanation)
 
 

@@ -15,6 +15,7 @@ from muster.network.vehicle_routes import Vehicles
 from muster.network.ways_in import WaysIn
 
 LOWEST_PRIORITY = 9
+_REMEMBERED_NEEDS = 64
 
 
 class DeadlineClock(Enum):
@@ -84,6 +85,7 @@ class Roster:
         supplier: By source, the crew or store that sending it uses up, numbered by its first source.
         holdings: By resource, how much of it each source has.
         flexible_count: By resource, how many of its sources may be kept from it by going to another need.
+        supplier_array, quantities, is_unit: By source, as arrays.
     """
 
     def __init__(self, sources: Sequence[Source]) -> None:
@@ -95,6 +97,10 @@ class Roster:
             first_of_crew.setdefault(source.crew_id, index) if source.crew_id else index
             for index, source in enumerate(sources)
         ]
+        self.supplier_array = np.array(self.supplier, np.int64)
+        self.quantities = np.array([source.quantity for source in sources], np.int64)
+        self.is_unit = np.array([bool(source.crew_id) for source in sources], np.bool_)
+        self._suiting: dict[tuple[Need, ...], tuple[Floats, Flags]] = {}
         sources_per_supplier = Counter(self.supplier)
         flexible: Flags = np.array(
             [
@@ -113,6 +119,18 @@ class Roster:
         self.flexible_count = {
             resource: int(np.count_nonzero(held[flexible])) for resource, held in holdings.items()
         }
+
+    def suiting(self, needs: tuple[Need, ...]) -> tuple[Floats, Flags]:
+        """By need, its deadline or infinity; and by need and source, whether the source has that resource."""
+        if (found := self._suiting.get(needs)) is None:
+            deadlines = [np.inf if need.deadline_seconds is None else need.deadline_seconds for need in needs]
+            suits = np.zeros((len(needs), len(self.sources)), np.bool_)
+            for row, need in enumerate(needs):
+                suits[row] = self.holdings.get(need.resource, 0.0)
+            if len(self._suiting) >= _REMEMBERED_NEEDS:
+                self._suiting = {}
+            found = self._suiting[needs] = np.array(deadlines, np.float64), suits
+        return found
 
 
 class Fleet(NamedTuple):

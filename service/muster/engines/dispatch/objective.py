@@ -12,88 +12,71 @@ urgent priority comes just as strictly before a less urgent one. So an urgent in
 unit only if another serves its deadline as surely, or if a need would otherwise go unmet.
 
 Where an incident is short, the units that it does get are then judged by its tightest deadlines.
+
+A cost is a row of integers, and two sums of costs compare by the first column in which they differ. With two
+priorities, the columns are:
+
+    aim 1 | aim 2: urgent, minor | aim 3: urgent, minor | two that only break ties
+
+A priority is given here as its level: 0 for the most urgent of those that are solved together, 1 for the next.
 """
 
-from functools import cache
-from operator import lshift
-from typing import NamedTuple
+import numpy as np
 
-from muster.engines.dispatch.candidates import Candidate
+from muster.base.arrays import Floats, Longs
+from muster.base.kernels import brief_kernel
+from muster.engines.dispatch.offers import LATE_SECONDS, LATEST_SECONDS, NEED, SOURCE, TRUTH_GAP
 
-
-class Cost(NamedTuple):
-    """What one item of a need (a unit, or one of a supply) counts against the aims. Less is better."""
-
-    # Aim 1: meet the need at all.
-    first_unit_missing: int = 0  # 1 if it is not sent, and the incident is left with no unit
-    item_missing: int = 0  # 1 if any other item is not sent
-    # Aim 2: meet the deadline.
-    lateness_billionths: int = 0
-    # Aim 3: arrive soon. The last two terms only break ties.
-    arrival_microseconds: int = 0
-    weighted_arrival: int = 0  # gives the sooner unit to the need that is listed first
-    roster_position: int = 0  # prefers the source that is listed first
+MEET_THE_NEED = 0  # the column of aim 1
+# Times count only up to these, so that no sum of costs overflows.
+_MAX_LATE_SECONDS = 36_000.0
+_MAX_ARRIVAL_SECONDS = 100_000.0
 
 
-AIMS_IN_ORDER = (
-    ("first_unit_missing", "item_missing"),
-    ("lateness_billionths",),
-    ("arrival_microseconds", "weighted_arrival", "roster_position"),
-)
+def cost_of_filling(level: int, *, first_unit: bool) -> int:
+    """Aim 1's cost of using one item for an incident of this level. Less is better.
 
-FIRST_UNIT_MISSING = Cost(first_unit_missing=1)
-ITEM_MISSING = Cost(item_missing=1)
-
-_MAX_LATE_SECONDS = 1e7
-# The largest term, lateness at that cap, is below 2**65. So 2**39 of them fit in a digit without a carry.
-_DIGIT_BITS = 104
+    One column is enough to keep the priorities in strict order, as an item that goes to a better use can only
+    ever take the place of one item. `first_unit` is for the first to an incident that has none.
+    """
+    return 2 * level + (not first_unit)
 
 
-def cost_of_sending(candidate: Candidate, *, need_weight: int) -> Cost:
-    """The cost of filling one item of a need with this candidate.
+def cost_of_not_sending(level_count: int) -> int:
+    """Aim 1's cost of leaving an item at home, which is more than that of any use."""
+    return 2 * level_count
+
+
+@brief_kernel
+def costs_of_sending(offers: Floats, level_of_need: Longs, level_count: int, more_rows: int) -> Longs:
+    """By offer, the cost of sending one item by it.
 
     Args:
-        candidate: The source, with its times to the incident.
-        need_weight: Of two needs that tie on all else, that of greater weight gets the sooner unit.
+        offers: As in `offers.py`.
+        level_of_need: By need, the level of its incident.
+        level_count: How many levels there are.
+        more_rows: How many rows of zeros to add at the end.
     """
-    lateness = candidate.truth_gap
-    if candidate.truth_gap == 1:
-        # All that miss the deadline have truth value 0. Squaring prefers two short delays to one long one.
-        minutes_late = min(max(candidate.late_seconds, 0.0), _MAX_LATE_SECONDS) / 60
-        lateness += minutes_late * minutes_late
-    arrival_microseconds = int(candidate.latest_seconds * 1e6)
-    return Cost(
-        lateness_billionths=int(lateness * 1e9),
-        arrival_microseconds=arrival_microseconds,
-        weighted_arrival=arrival_microseconds * need_weight,
-        roster_position=candidate.source,
-    )
+    meet_the_deadline = MEET_THE_NEED + 1
+    arrive_soon = meet_the_deadline + level_count
+    break_ties = arrive_soon + level_count
+    costs = np.zeros((len(offers) + more_rows, break_ties + 2), np.int64)
+    for row in range(len(offers)):
+        need = int(offers[row, NEED])
+        level = level_of_need[need]
 
+        lateness = offers[row, TRUTH_GAP]
+        if lateness == 1:
+            # All that miss the deadline have truth value 0. Squaring prefers two short delays to one long one.
+            minutes_late = min(max(offers[row, LATE_SECONDS], 0.0), _MAX_LATE_SECONDS) / 60
+            lateness += minutes_late * minutes_late
+        costs[row, meet_the_deadline + level] = round(lateness * 1e9)
 
-def as_integer(cost: Cost, *, priority: int, priorities: frozenset[int]) -> int:
-    """Pack a cost into one integer, such that the least sum of integers is the best by the aims.
+        arrival_microseconds = round(min(offers[row, LATEST_SECONDS], _MAX_ARRIVAL_SECONDS) * 1e6)
+        costs[row, arrive_soon + level] = arrival_microseconds
 
-    Each term at each priority is one digit of a number in base 2**_DIGIT_BITS. A digit is too wide for any
-    sum to carry into the next, so sums compare digit by digit. With priorities 1 and 2 the digits are, from
-    the most significant:
-
-        aim 1 at priority 1, aim 1 at priority 2, aim 2 at priority 1, aim 2 at priority 2, aim 3 at ...
-
-    where an aim with several terms has a digit for each.
-
-    Args:
-        cost: That of one item.
-        priority: That of the item's incident. 1 is the most urgent.
-        priorities: Those of all the incidents that are solved together.
-    """
-    return sum(map(lshift, cost, _digit_offsets(priority, priorities)))
-
-
-@cache
-def _digit_offsets(priority: int, priorities: frozenset[int]) -> tuple[int, ...]:
-    """For each term of `Cost` at this priority, the number of bits below its digit."""
-    most_significant_first = [
-        (term, level) for aim in AIMS_IN_ORDER for level in sorted(priorities) for term in aim
-    ]
-    least_significant_first = most_significant_first[::-1]
-    return tuple(least_significant_first.index((term, priority)) * _DIGIT_BITS for term in Cost._fields)
+        # On a tie, the need that is listed first gets the sooner unit, and then the unit that is listed first.
+        weight = len(level_of_need) - need
+        costs[row, break_ties] = weight * arrival_microseconds
+        costs[row, break_ties + 1] = weight * int(offers[row, SOURCE])
+    return costs

@@ -6,16 +6,19 @@ import numpy as np
 
 from muster.base.arrays import Floats
 from muster.engines.dispatch.assignment import Selection, closest_first
-from muster.engines.dispatch.candidates import Candidate, CandidateSearch, NeedCandidates
+from muster.engines.dispatch.candidates import CandidateSearch, NeedCandidates
 from muster.engines.dispatch.consolidation import consolidate
 from muster.engines.dispatch.curve import Outlook
 from muster.engines.dispatch.explain import SupplierUse, SupplierUses, explain_shortfall, reason_for
 from muster.engines.dispatch.fleet import DeadlineClock, Fleet, Roster, WaitingIncident
 from muster.engines.dispatch.matching import bottleneck
+from muster.engines.dispatch.offers import Candidate
 from muster.engines.dispatch.problem import Policy
 from muster.engines.dispatch.recommendation import Pick, Recommendation
+from muster.engines.dispatch.surge import JointAssignment, is_surge
 from muster.engines.dispatch.verify_routes import verify_recommendation
 from muster.network.interval import Interval
+from muster.network.route_table import RouteTables
 from muster.network.router import Router
 
 
@@ -27,6 +30,7 @@ def recommend(
     answer_for: Sequence[int] = (0,),
     policy: Policy = Policy.CLOSEST_FIRST,
     alternates: int = 2,
+    tables: RouteTables | None = None,
 ) -> list[Recommendation]:
     """Solve the incidents together, and give a checked answer for some of them.
 
@@ -37,35 +41,39 @@ def recommend(
         answer_for: The positions in `incidents` of those to answer for, in the order of the answers.
         policy: How to choose for those. The others are always served closest first.
         alternates: How many free sources to list for each resource, beyond those sent.
+        tables: Where to keep the routes of a surge, for later calls on the same road network.
     """
     by_fewest_depots = policy is Policy.FEWEST_DEPOTS
-    needed_in_all: dict[str, int] = {}
-    for incident in incidents:
-        for need in incident.needs:
-            needed_in_all[need.resource] = needed_in_all.get(need.resource, 0) + need.quantity
-    needs = []
-    for index, incident in enumerate(incidents):
-        # Find enough that the other incidents could take their fill, and still leave the alternates.
-        spare = {resource: quantity + alternates for resource, quantity in needed_in_all.items()}
-        for need in incident.needs:
-            spare[need.resource] -= need.quantity
-        all_in_time = by_fewest_depots and index in answer_for
-        search = CandidateSearch(router, fleet, incident, spare, all_in_time=all_in_time)
-        needs += [NeedCandidates(search, need, search.candidates(need)) for need in incident.needs]
-
-    sent = closest_first(fleet.roster, needs)
     proven = dict.fromkeys(answer_for, True)
+    needs: list[NeedCandidates] = []
+    sent: list[list[Selection]] = []
+    uses: dict[int, list[SupplierUse]] = {}
+    if tables and is_surge(fleet.roster, incidents):
+        joint = JointAssignment(router, fleet, incidents, tables)
+        uses = joint.uses(leaving_out=answer_for)
+        for index in answer_for:
+            share = joint.share_of(index, alternates=alternates, all_in_time=by_fewest_depots)
+            needs += share.needs
+            sent += share.sent
+            proven[index] = share.matches_table
+    else:
+        all_in_time = answer_for if by_fewest_depots else ()
+        needs = _search_for_each(router, fleet, incidents, alternates=alternates, all_in_time=all_in_time)
+        sent = closest_first(fleet.roster, needs)
+
     if by_fewest_depots:
         for index in sorted(answer_for, key=lambda index: incidents[index].priority):
-            proven[index] = consolidate(fleet.roster, incidents[index], needs, sent)
+            proven[index] &= consolidate(fleet.roster, incidents[index], needs, sent, held=uses.keys())
 
-    uses = _supplier_uses(fleet.roster, needs, sent)
+    _add_uses(uses, fleet.roster, needs, sent)
+    by_incident: dict[int, list[tuple[NeedCandidates, list[Selection]]]] = {}
+    for need, selections in zip(needs, sent, strict=True):
+        by_incident.setdefault(id(need.incident), []).append((need, selections))
     return [
         _answer(
             fleet,
             incidents[index],
-            needs=needs,
-            sent=sent,
+            filled=by_incident.get(id(incidents[index]), []),
             uses=uses,
             policy=policy,
             alternate_count=alternates,
@@ -73,6 +81,28 @@ def recommend(
         )
         for index in answer_for
     ]
+
+
+def _search_for_each(
+    router: Router,
+    fleet: Fleet,
+    incidents: Sequence[WaitingIncident],
+    *,
+    alternates: int,
+    all_in_time: Sequence[int],
+) -> list[NeedCandidates]:
+    """Each incident finds enough that the others could take their fill, and still leave the alternates."""
+    needed_in_all: dict[str, int] = {}
+    for incident in incidents:
+        for need in incident.needs:
+            needed_in_all[need.resource] = needed_in_all.get(need.resource, 0) + need.quantity
+    needs = []
+    for index, incident in enumerate(incidents):
+        spare = {resource: quantity + alternates for resource, quantity in needed_in_all.items()}
+        for need in incident.needs:
+            spare[need.resource] -= need.quantity
+        needs += CandidateSearch(router, fleet, incident, spare, all_in_time=index in all_in_time).needs()
+    return needs
 
 
 def outlook(router: Router, fleet: Fleet, answer: Recommendation) -> Outlook | None:
@@ -83,9 +113,15 @@ def outlook(router: Router, fleet: Fleet, answer: Recommendation) -> Outlook | N
         return None
     if incident.clock is DeadlineClock.TRAVEL:
         incident = incident._replace(times=incident.times._replace(lead=np.zeros_like(incident.times.lead)))
-    held_elsewhere = sum(quantity for _, quantity in answer.held_elsewhere)
-    spare = dict.fromkeys(roster.holdings, held_elsewhere)
-    sources, arrivals = CandidateSearch(router, fleet, incident, spare, any_deadline=True).arrivals()
+    # What other incidents have taken whole need not be searched for.
+    taken = np.zeros(len(roster.sources))
+    for source, quantity in answer.held_elsewhere:
+        taken[roster.supplier[source]] += quantity
+    is_left = taken[roster.supplier_array] < roster.quantities
+    spare = dict.fromkeys(roster.holdings, float(taken[is_left].sum()))
+    left = fleet._replace(available=fleet.available & is_left)
+    search = CandidateSearch(router, left, incident, spare, any_deadline=True)
+    sources = search.travels.source.tolist()
     capacities = {roster.supplier[source]: roster.sources[source].quantity for source in sources}
     for source, quantity in answer.held_elsewhere:
         if roster.supplier[source] in capacities:
@@ -102,24 +138,23 @@ def outlook(router: Router, fleet: Fleet, answer: Recommendation) -> Outlook | N
         values = [(float(route_seconds[route]), need, supplier) for route, need, supplier in suitable]
         return bottleneck(capacities, quantities, values)
 
-    return Outlook(arrivals, last_needed)
+    return Outlook(search.arrivals(), last_needed)
 
 
-def _supplier_uses(roster: Roster, needs: list[NeedCandidates], sent: list[list[Selection]]) -> SupplierUses:
-    uses: dict[int, list[SupplierUse]] = {}
+def _add_uses(
+    uses: dict[int, list[SupplierUse]], roster: Roster, needs: list[NeedCandidates], sent: list[list[Selection]]
+) -> None:
     for need, selections in zip(needs, sent, strict=True):
         for candidate, quantity in selections:
             use = SupplierUse(need.incident, need.resource, candidate.source, quantity)
             uses.setdefault(roster.supplier[candidate.source], []).append(use)
-    return uses
 
 
 def _answer(
     fleet: Fleet,
     incident: WaitingIncident,
     *,
-    needs: list[NeedCandidates],
-    sent: list[list[Selection]],
+    filled: list[tuple[NeedCandidates, list[Selection]]],
     uses: SupplierUses,
     policy: Policy,
     alternate_count: int,
@@ -131,9 +166,7 @@ def _answer(
     picks = []
     missing: dict[str, int] = {}
     last_need_of: dict[str, NeedCandidates] = {}
-    for need, selections in zip(needs, sent, strict=True):
-        if need.incident is not incident:
-            continue
+    for need, selections in filled:
         search = need.search
         unfilled = need.quantity
         for candidate, quantity in selections:
@@ -178,6 +211,7 @@ def _pick(fleet: Fleet, need: NeedCandidates, candidate: Candidate, *, quantity:
     travel = candidate.travel
     turnout_min, _, turnout_max = times.turnout[candidate.source].tolist()
     start_min, typical_start, start_max = times.start[candidate.source].tolist()
+    lead_min, typical_lead, lead_max = times.lead[candidate.source].tolist()
     route_min = travel.min_seconds - start_min
     route_max = travel.max_seconds - start_max
     typical_travel = typical_start + route_min + times.typical_share * (route_max - route_min)
@@ -186,12 +220,12 @@ def _pick(fleet: Fleet, need: NeedCandidates, candidate: Candidate, *, quantity:
         source=fleet.roster.sources[candidate.source],
         need=need.need,
         quantity=quantity,
-        route=search.search_of[candidate.source].trace(candidate.route),
+        route=search.trace(candidate),
         turnout=Interval(turnout_min, turnout_max),
         travel=travel,
-        arrival=travel.plus(search.lead(candidate.source)),
+        arrival=Interval(travel.min_seconds + lead_min, travel.max_seconds + lead_max),
         typical_travel_seconds=typical_travel,
-        typical_arrival_seconds=typical_travel + times.lead.item(candidate.source, 1),
+        typical_arrival_seconds=typical_travel + typical_lead,
         truth_value=candidate.truth_value,
         reason=reason,
         limit_in_the_way=search.limit_in_the_way(candidate.source),

@@ -7,6 +7,7 @@ The truth value is a degree of possibility, not a probability.
 import math
 
 from muster.base.errors import InputError
+from muster.base.kernels import leaf_kernel
 from muster.network.interval import Interval
 
 MAX_SECONDS = 1e9
@@ -16,7 +17,12 @@ TIE = 1e-9
 
 def truth_value(travel: Interval, deadline_seconds: float) -> float:
     """Degree, from 0 to 1, to which an arrival within `travel` meets the deadline."""
-    earliest, latest = travel
+    return truth_between(float(travel.min_seconds), float(travel.max_seconds), float(deadline_seconds))
+
+
+@leaf_kernel
+def truth_between(earliest: float, latest: float, deadline_seconds: float) -> float:
+    """`truth_value`, for kernels."""
     if deadline_seconds >= latest - TIE:  # first, so that a crisp time never divides by zero
         return 1.0
     if deadline_seconds <= earliest + TIE:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-from muster.engines.dispatch.recommend import recommend
 from muster.engines.dispatch.recommendation import Pick
 from muster.features.dispatch import messages
 from muster.features.dispatch.live_dispatch import LiveDispatch
@@ -72,8 +71,7 @@ def _recommend_again(dispatcher: LiveDispatch, delayed: dict[str, list[str]], co
     ]
     fleet = dispatcher.freeing(unit_id for units in delayed.values() for unit_id in units)
     competing = dispatcher.other_waiting(*delayed)
-    answers = recommend(dispatcher.router, fleet, incidents + competing, answer_for=range(len(incidents)))
-    for answer in answers:
+    for answer in dispatcher.recommend_each(incidents, competing, fleet=fleet):
         dispatcher.describe(answer, context.result.recommendations.add())
 
 

@@ -43,10 +43,15 @@ class LiveDispatch:
         """The incident with what it still needs, were these of its units not coming."""
         not_coming = set(without_units)
         assigned = [part for part in incident.assignments if part.unit_id not in not_coming]
+        return self._waiting(incident, assigned, needs.outstanding(incident.needs, assigned))
+
+    def _waiting(
+        self, incident: Incident, assigned: Iterable[Assignment], outstanding: tuple[Need, ...]
+    ) -> WaitingIncident:
         return WaitingIncident(
             id=incident.incident_id,
-            ways_in=incident_places.ways_in(self.snapshot.jurisdiction.network, incident),
-            needs=needs.outstanding(incident.needs, assigned),
+            ways_in=incident_places.ways_in(self.snapshot.jurisdiction, incident),
+            needs=outstanding,
             times=self.arrivals.run_times(incident),
             clock=clock_of(incident.clock),
             priority=incident.priority,
@@ -56,9 +61,9 @@ class LiveDispatch:
     def other_waiting(self, *incident_ids: str) -> list[WaitingIncident]:
         """The open incidents, other than these, that still need something."""
         return [
-            self.waiting(incident)
+            self._waiting(incident, incident.assignments, outstanding)
             for incident_id, incident in sorted(self.snapshot.incidents.items())
-            if incident_id not in incident_ids and needs.outstanding(incident.needs, incident.assignments)
+            if incident_id not in incident_ids and (outstanding := needs.outstanding(incident.needs, incident.assignments))
         ]
 
     def recommend(
@@ -77,13 +82,31 @@ class LiveDispatch:
             policy: How to choose.
             alternates: How many free sources to list for each resource, beyond those sent.
         """
-        # In one order whichever is asked about, so that ties give no unit to two incidents.
-        incidents = sorted([incident, *competing], key=lambda each: each.id) if competing else [incident]
-        index = next(index for index, each in enumerate(incidents) if each is incident)
-        (answer,) = recommend(
-            self.router, self.fleet, incidents, answer_for=[index], policy=policy, alternates=alternates
-        )
+        (answer,) = self.recommend_each([incident], competing, policy=policy, alternates=alternates)
         return answer
+
+    def recommend_each(
+        self,
+        incidents: Sequence[WaitingIncident],
+        competing: Sequence[WaitingIncident] = (),
+        *,
+        policy: Policy = Policy.CLOSEST_FIRST,
+        alternates: int = 2,
+        fleet: Fleet | None = None,
+    ) -> list[Recommendation]:
+        """As `recommend`, for each of several incidents. `fleet` takes the place of the snapshot's."""
+        # In one order whichever is asked about, so that ties give no unit to two incidents.
+        together = sorted([*incidents, *competing], key=lambda each: each.id)
+        position = {id(each): index for index, each in enumerate(together)}
+        return recommend(
+            self.router,
+            fleet or self.fleet,
+            together,
+            answer_for=[position[id(each)] for each in incidents],
+            policy=policy,
+            alternates=alternates,
+            tables=self.snapshot.jurisdiction.route_tables,
+        )
 
     def score(self, incident: WaitingIncident, parts: Iterable[Assignment]) -> Recommendation:
         """How these units and stock, and no others, would do against the incident's needs."""

@@ -72,9 +72,7 @@ def about_other_road(router: Router, fleet: Fleet, answer: Recommendation) -> It
         f"needs up to {same.picks[0].travel.max_seconds:,.0f} s of travel" if same.picks else "has no route"
     )
     text = f"The incident may be on {name}, {other.meters:,.0f} m from the point. There {first.source.id} {outcome}"
-    held = {index for index, _ in answer.held_elsewhere}
-    free = fleet.available & [index not in held for index in range(len(fleet.available))]
-    (best,) = recommend(router, fleet._replace(available=free), [there], alternates=0)
+    (best,) = recommend(router, _left_by_others(fleet, answer), [there], alternates=0)
     if best.picks and best.picks[0].roster_index != first.roster_index:
         text += (
             f", and {best.picks[0].source.id} up to {best.picks[0].travel.max_seconds:,.0f} s. Cover both, or"
@@ -128,7 +126,7 @@ def about_private_roads(snapshot: Snapshot, fleet: Fleet, answer: Recommendation
         return
     needs = tuple(need for need in answer.incident.needs if need.resource in cut_off)
     router = snapshot.roads.driving_through_private_roads
-    (through,) = recommend(router, fleet, [answer.incident._replace(needs=needs)], alternates=0)
+    (through,) = recommend(router, _left_by_others(fleet, answer), [answer.incident._replace(needs=needs)], alternates=0)
     sent = {pick.roster_index for pick in answer.picks}
     for pick in through.picks:
         private = pick.route.links[roads.flags[pick.route.links] & ACCESS > 0]
@@ -221,6 +219,13 @@ def about_units(
         yield f"{name}: {warning}."
     if len(relevant) > _MAX_UNIT_WARNINGS:
         yield f"{len(relevant) - _MAX_UNIT_WARNINGS:,} more units have a stale or doubtful position."
+
+
+def _left_by_others(fleet: Fleet, answer: Recommendation) -> Fleet:
+    """Without the crews and stores that other incidents were given."""
+    suppliers = fleet.roster.supplier_array
+    held = suppliers[[index for index, _ in answer.held_elsewhere]]
+    return fleet._replace(available=fleet.available & ~np.isin(suppliers, held))
 
 
 def _route_line(pick: Pick) -> shapely.LineString:

@@ -1,9 +1,10 @@
 """Incidents: reported, escalated, given units, and closed."""
 
 from collections.abc import Iterable
+from itertools import compress
 
 from muster.base.errors import ConflictError, InputError, StateError
-from muster.engines.dispatch.matching import match
+from muster.engines.dispatch.matching import fill_most
 from muster.state import addresses, checks, incident_places
 from muster.state.apparatus import BUSY, LiveUnit
 from muster.state.events.context import EventContext, copy_of, without
@@ -232,12 +233,12 @@ def _choose_roles(incident: Incident, commit: events.DispatchCommitted, units: d
     unnamed = [part for part in commit.assignments if not part.resource]
     needs = outstanding(incident.needs, [*incident.assignments, *named])
     able = [
-        {row: 0 for row, part in enumerate(unnamed) if need.resource in units[part.unit_id].capabilities}
-        for need in needs
+        (index, row)
+        for index, need in enumerate(needs)
+        for row, part in enumerate(unnamed)
+        if need.resource in units[part.unit_id].capabilities
     ]
-    flows = match(
-        dict.fromkeys(range(len(unnamed)), 1), [need.quantity for need in needs], able, [1] * len(needs)
-    )
-    roles = {row: need.resource for need, flow in zip(needs, flows, strict=True) for row in flow}
+    is_chosen = fill_most([1] * len(unnamed), [need.quantity for need in needs], able)
+    roles = {row: needs[index].resource for index, row in compress(able, is_chosen)}
     for row, part in enumerate(unnamed):
         part.resource = roles.get(row, units[part.unit_id].capabilities[0])
