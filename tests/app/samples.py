@@ -75,6 +75,7 @@ SAMPLES = {
         {"location": point("B"), "needs": _NEEDS, "deadline_seconds": 100, "include_curve": True},
         {"incident_id": "fire"},
     ],
+    "DispatchService/GetJointPlan": [{"include_route_points": True}],
     "DispatchService/GetCoverage": [{"leaving_unit_ids": ["E1"], "travel_seconds": 60}],
     "StateService/RecordEvents": [{"events": [event], "validate_only": True} for event in EVENTS],
     "RegionService/ListRoads": [{"area": _POLYGON, "page_size": 2}],

@@ -73,9 +73,11 @@ SEEDS = {
     ],
     road_works: [hosts.collection(hosts.work_zone("a", "AB"), hosts.work_zone("b", "E", impact="unknown"))],
     feeds_file: [
-        'format = 1\n[[feeds]]\nname = "a"\nkind = "cap"\nurl = "https://example.org"\nheaders = {a = "b"}\n'
-        '[[feeds.rules]]\nevents = ["a"]\nmax_closed_share = 0.5\n'
-        f'[[webhooks]]\nname = "a"\nurl = "http://example.org:80/a"\nsecret = "whsec_{"A" * 32}"'
+        (
+            'format = 1\n[[feeds]]\nname = "a"\nkind = "cap"\nurl = "https://example.org"\nheaders = {a = "b"}\n'
+            '[[feeds.rules]]\nevents = ["a"]\nmax_closed_share = 0.5\n'
+            f'[[webhooks]]\nname = "a"\nurl = "http://example.org:80/a"\nsecret = "whsec_{"A" * 32}"'
+        )
     ],
     address: [
         "AB St / BE Street",

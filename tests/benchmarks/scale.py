@@ -4,7 +4,6 @@ MUSTER_TEST_DATA=... python -m tests.benchmarks.scale
 """
 
 import math
-import os
 import socket
 import subprocess
 import sys
@@ -23,6 +22,7 @@ from osmium.osm.mutable import Node, Relation, Way
 
 from muster.base.arrays import joined_ranges
 from muster.region.store import load_region
+from tests.benchmarks.cities import PORTO, data, imported
 
 MUSTER = str(Path(sys.executable).with_name("muster"))
 TIMES = 10
@@ -82,6 +82,18 @@ def generate(path, junctions, links, ways, nodes, restrictions):
             tags = {"type": "restriction", "restriction": "no_u_turn"}
             writer.add_relation(Relation(id=key, members=members, tags=tags))
     return grid
+
+
+def generate_ten_portos(path, roads, objects):
+    """`roads` and `objects` are Porto's."""
+    sizes = {
+        "junctions": roads.node_count,
+        "links": roads.link_count,
+        "ways": objects["w"],
+        "nodes": objects["n"],
+        "restrictions": objects["r"],
+    }
+    return generate(path, **{kind: round(TIMES * size) for kind, size in sizes.items()})
 
 
 def write_stations(path, points, count):
@@ -171,27 +183,17 @@ def ready(address):
 
 
 def main():
-    porto = Path(os.environ["MUSTER_TEST_DATA"]) / "porto" / "porto_portugal.osm.pbf"
+    porto = data(PORTO)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         tiny = generate(folder / "tiny.pbf", junctions=100, links=130, ways=80, nodes=100, restrictions=0)
         write_stations(folder / "tiny.csv", tiny, 1)
         for out in ("compiling", "tiny"):
             fixed = measure_import(folder / "tiny.pbf", folder / "tiny.csv", folder / out)
-        subprocess.run(
-            [MUSTER, "import", "--roads", porto, "--out", folder / "bare"], check=True, capture_output=True
-        )
-        roads = load_region(folder / "bare").roads
+        roads = imported(PORTO, folder / "bare").roads
         objects = objects_in(porto)
         write_stations(folder / "porto.csv", roads.shape, 10)
-        sizes = {
-            "junctions": roads.node_count,
-            "links": roads.link_count,
-            "ways": objects["w"],
-            "nodes": objects["n"],
-            "restrictions": objects["r"],
-        }
-        grid = generate(folder / "large.pbf", **{kind: round(TIMES * size) for kind, size in sizes.items()})
+        grid = generate_ten_portos(folder / "large.pbf", roads, objects)
         write_stations(folder / "large.csv", grid, 10 * TIMES)
 
         small = measure_import(porto, folder / "porto.csv", folder / "porto")

@@ -61,6 +61,7 @@ app.command("dispatch", rich_help_panel=_ASK)(dispatch.dispatch)
 evacuation.app.command("clearance")(clearance.clearance)
 app.add_typer(evacuation.app, name="evacuation", rich_help_panel=_ASK)
 app.add_typer(siting.app, name="site", rich_help_panel=_ASK)
+app.command("queue", rich_help_panel=_ASK)(dispatch.queue)
 app.command("coverage", rich_help_panel=_ASK)(dispatch.coverage)
 app.add_typer(shelter_closing.app, name="shelter-closing", rich_help_panel=_ASK)
 app.add_typer(shelter_closing.app, name="closures", hidden=True)  # its released name

@@ -33,7 +33,7 @@ class RouteTable(NamedTuple):
     destinations: Sequence[WaysIn]
     origins: Sequence[Hashable]  # each a place and a size of vehicle
     first: Longs  # the pair's routes, from the quickest to the surest, begin at this row of `seconds`
-    count: Longs  # 0 if there is no route
+    route_count: Longs  # 0 if there is no route
     late_seconds: Floats  # routes with a min of this or more may be left out, but for the surest
     links: NDArray[Any]  # an array of those on which the pair's times rest
     seconds: Floats  # rows of (min, max)
@@ -97,7 +97,13 @@ class RouteTables:
 def _empty(destinations: Sequence[WaysIn], vehicles: Vehicles) -> RouteTable:
     places = vehicles.places
     origins = list(
-        zip(places.link.tolist(), places.fraction.tolist(), places.facing.tolist(), vehicles.sizes, strict=True)
+        zip(
+            places.link.tolist(),
+            places.fraction.tolist(),
+            places.facing.tolist(),
+            vehicles.sizes,
+            strict=True,
+        )
     )
     shape = len(destinations), len(origins)
     links = np.empty(shape, object)
@@ -106,7 +112,7 @@ def _empty(destinations: Sequence[WaysIn], vehicles: Vehicles) -> RouteTable:
         destinations=destinations,
         origins=origins,
         first=np.zeros(shape, np.int64),
-        count=np.zeros(shape, np.int64),
+        route_count=np.zeros(shape, np.int64),
         late_seconds=np.full(shape, _UNKNOWN),
         links=links,
         seconds=np.empty((0, 2)),
@@ -117,8 +123,10 @@ def _carried_over(earlier: RouteTable, empty: RouteTable) -> RouteTable:
     """The `empty` table, with the pairs that the earlier one has too."""
     rows, earlier_rows = _in_common(map(id, empty.destinations), map(id, earlier.destinations))
     columns, earlier_columns = _in_common(empty.origins, earlier.origins)
-    for name in ("first", "count", "late_seconds", "links"):
-        getattr(empty, name)[rows[:, None], columns] = getattr(earlier, name)[earlier_rows][:, earlier_columns]
+    for name in ("first", "route_count", "late_seconds", "links"):
+        getattr(empty, name)[rows[:, None], columns] = getattr(earlier, name)[earlier_rows][
+            :, earlier_columns
+        ]
     return empty._replace(seconds=earlier.seconds)
 
 
@@ -129,7 +137,9 @@ def _in_common(keys: Iterable[Hashable], earlier_keys: Iterable[Hashable]) -> tu
     return np.flatnonzero(earlier >= 0), earlier[earlier >= 0]
 
 
-def _forget_touched(table: RouteTable, router: Router, vehicles: Vehicles, added: Iterable[Restriction]) -> None:
+def _forget_touched(
+    table: RouteTable, router: Router, vehicles: Vehicles, added: Iterable[Restriction]
+) -> None:
     is_changed = np.zeros(router.roads.link_count, np.bool_)
     for restriction in added:
         is_changed[restriction.links] = True
@@ -138,7 +148,8 @@ def _forget_touched(table: RouteTable, router: Router, vehicles: Vehicles, added
         ways = destination.ways
         # Whether a junction lies inside a closure depends on every one of its arms.
         at_closed_junction = ways and ways[0].fraction in (0, 1) and router.has_closure[ways[0].link]
-        if at_closed_junction or is_changed[[road.link for road in (*ways, *destination.nearby)]].any():
+        own_links = [way.link for way in ways] + [road.link for road in destination.nearby]
+        if at_closed_junction or is_changed[own_links].any():
             table.late_seconds[row] = _UNKNOWN
         elif len(own := table.links[row]):
             sizes = np.fromiter(map(len, own), np.int64, len(own))
@@ -164,7 +175,7 @@ def _completed(table: RouteTable, router: Router, vehicles: Vehicles, late_secon
         return table
     late_seconds = late_seconds + _SPARE_SECONDS * (late_seconds > 0)
     table.late_seconds[is_missing] = late_seconds[is_missing]
-    table.count[is_missing] = 0
+    table.route_count[is_missing] = 0
     table.links[is_missing] = _boxed([_NO_LINKS])
     filler = _Filler(table, router)
     destinations = None
@@ -198,7 +209,7 @@ class _Filler:
         self._table = table
         self._arc_link = router.layer.arc_link
         self._seconds = [table.seconds]
-        self._route_count = len(table.seconds)
+        self._next_route = len(table.seconds)
 
     def add(self, line: Any, frontiers: Sequence[Frontier], unlawful: Frontier | None) -> None:
         """`line` is the index of a row or column, along which each frontier's `origin` counts."""
@@ -206,21 +217,23 @@ class _Filler:
         links = table.links[line]
         for frontier in frontiers:
             cells, first, count = np.unique(frontier.origin, return_index=True, return_counts=True)
-            table.first[line][cells] = self._route_count + first
-            table.count[line][cells] = count
+            table.first[line][cells] = self._next_route + first
+            table.route_count[line][cells] = count
             links[cells] = _boxed(self._links(frontier, first, first + count))
             self._seconds.append(frontier.cost)
-            self._route_count += len(frontier.cost)
+            self._next_route += len(frontier.cost)
         if unlawful:  # were it closed, the vehicle might stop at another limit
             routes = np.arange(len(unlawful.origin))
-            for cell, own in zip(unlawful.origin.tolist(), self._links(unlawful, routes, routes + 1), strict=True):
+            for cell, own in zip(
+                unlawful.origin.tolist(), self._links(unlawful, routes, routes + 1), strict=True
+            ):
                 links[cell] = np.concatenate((links[cell], own))
 
     def finished(self) -> RouteTable:
         """The table, without the routes that no pair uses any more."""
-        count = self._table.count.ravel()
+        count = self._table.route_count.ravel()
         seconds = np.concatenate(self._seconds)[joined_ranges(self._table.first.ravel(), count)]
-        first = (count.cumsum() - count).reshape(self._table.count.shape)
+        first = (count.cumsum() - count).reshape(self._table.route_count.shape)
         return self._table._replace(first=first, seconds=seconds)
 
     def _links(self, frontier: Frontier, first: Longs, end: Longs) -> list[Indices]:

@@ -183,7 +183,9 @@ class Router:
             is_plain=np.array([not (own and self.has_closure[own[0].link]) for own in ways], np.bool_),
         )
 
-    def routes_from(self, origin: Places, destinations: Destinations, wanted: Wanted) -> tuple[Frontier, Flags]:
+    def routes_from(
+        self, origin: Places, destinations: Destinations, wanted: Wanted
+    ) -> tuple[Frontier, Flags]:
         """The same routes as `routes_to` would give each destination, by one search from their one origin.
 
         Returns:

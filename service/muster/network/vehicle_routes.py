@@ -110,7 +110,9 @@ def find_routes_from(
     ends_on_limit = np.bincount(destinations.owner, is_barred[destinations.goals.link], len(can_tell)) > 0
     going_on = []
     for index, destination in enumerate(unlawful.origin.tolist()):
-        links = router.layer.arc_link[unlawful.arcs[unlawful.arc_start[index] : unlawful.arc_start[index + 1]]]
+        links = router.layer.arc_link[
+            unlawful.arcs[unlawful.arc_start[index] : unlawful.arc_start[index + 1]]
+        ]
         meters = router.roads.length_meters[links]  # from the destination back
         is_near = meters.cumsum() - meters <= MAX_WALK_PAST_LIMIT_METERS
         if ends_on_limit[destination] or is_barred[links[is_near]].any():  # it may stop short
@@ -265,5 +267,7 @@ def _stops_at_limits(router: Router, route: Route) -> tuple[WayIn, ...]:
         if meters <= MAX_WALK_PAST_LIMIT_METERS and not router.has_closure[route.links[step:]].any():
             link = route.links.item(step)
             fraction = route.spans.item(step, 0)
-            stops.append(WayIn(link, fraction, meters, walk_time(meters), route.way_in.obstacle, barred_link=link))
+            stops.append(
+                WayIn(link, fraction, meters, walk_time(meters), route.way_in.obstacle, barred_link=link)
+            )
     return tuple(stops)

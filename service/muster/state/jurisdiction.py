@@ -4,9 +4,9 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 
 from muster.base.arrays import Floats
+from muster.network.reach import HomeReach
 from muster.network.route_table import RouteTables
 from muster.network.router import Router
-from muster.network.snapping import Places
 from muster.network.timetable import Timetable
 from muster.region.addresses.finder import PlaceFinder
 from muster.region.coverage import network_of
@@ -73,6 +73,6 @@ class Jurisdiction:
         return self.region.profile.link_seconds(self.region.roads, lights=False)
 
     @cached_property
-    def homes(self) -> Places:
-        """Where an engine would stop for each point of the population."""
-        return self.network.snap_homes(self.region.population.points)
+    def home_reach(self) -> HomeReach:
+        """Its homes are where an engine would stop for each point of the population."""
+        return HomeReach(self.network.snap_homes(self.region.population.points))

@@ -15,7 +15,9 @@ arcs = st.tuples(st.integers(0, SINK - 1), st.integers(SOURCES, SINK), st.intege
 @settings(max_examples=400)
 @given(st.lists(st.integers(0, 4), min_size=SOURCES, max_size=SOURCES), st.lists(arcs, max_size=40))
 def test_the_flow_costs_what_networkx_finds_with_the_aims_packed_in_one_number(supplies, drawn):
-    drawn = [arc for arc in drawn if arc[0] != arc[1]] + [(node, SINK, 9, (5, 0, 1)) for node in range(SOURCES)]
+    drawn = [arc for arc in drawn if arc[0] != arc[1]] + [
+        (node, SINK, 9, (5, 0, 1)) for node in range(SOURCES)
+    ]
     network = FlowNetwork(*(np.array(column, np.int64) for column in zip(*drawn, strict=True)))
     flow = cheapest_flow(network, np.array(supplies), SINK)
 

@@ -128,7 +128,9 @@ def test_the_assignment_is_the_best_of_all_by_the_aims(drawn):
 
     every = [
         {unit: index for unit, index in zip(UNITS, choice, strict=True) if index is not None}
-        for choice in product(*([None, *(n for n, each in enumerate(drawn) if unit in each)] for unit in UNITS))
+        for choice in product(
+            *([None, *(n for n, each in enumerate(drawn) if unit in each)] for unit in UNITS)
+        )
         if all(choice.count(index) <= each["engines"] for index, each in enumerate(drawn))
     ]
     answer = sent(*(incident(**each) for each in drawn))

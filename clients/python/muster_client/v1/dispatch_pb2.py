@@ -29,7 +29,7 @@ from muster_client.v1 import recommendation_pb2 as muster_dot_v1_dot_recommendat
 from muster_client.v1 import scheme_pb2 as muster_dot_v1_dot_scheme__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18muster/v1/dispatch.proto\x12\tmuster.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16muster/v1/common.proto\x1a\x16muster/v1/events.proto\x1a\x1emuster/v1/recommendation.proto\x1a\x16muster/v1/scheme.proto\"\x9f\x05\n\x10RecommendRequest\x12\x15\n\x0bincident_id\x18\x01 \x01(\tH\x00\x12%\n\x08location\x18\x02 \x01(\x0b\x32\x11.muster.v1.LatLngH\x00\x12\x1e\n\x05needs\x18\x03 \x03(\x0b\x32\x0f.muster.v1.Need\x12\x1d\n\x10\x64\x65\x61\x64line_seconds\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\'\n\x05\x63lock\x18\x05 \x01(\x0e\x32\x18.muster.v1.DeadlineClock\x12\x15\n\rincident_type\x18\x06 \x01(\t\x12\x13\n\x0b\x61larm_level\x18\x07 \x01(\x05\x12\x10\n\x08priority\x18\x08 \x01(\x05\x12)\n\x06policy\x18\t \x01(\x0e\x32\x19.muster.v1.DispatchPolicy\x12\x1c\n\x0f\x61lternate_count\x18\n \x01(\x05H\x02\x88\x01\x01\x12\x15\n\rinclude_curve\x18\x0b \x01(\x08\x12\x1f\n\x12target_truth_value\x18\x0c \x01(\x01H\x03\x88\x01\x01\x12!\n\x07what_if\x18\r \x03(\x0b\x32\x10.muster.v1.Event\x12+\n\x07setting\x18\x0e \x01(\x0e\x32\x1a.muster.v1.IncidentSetting\x12\x1c\n\x0fheading_degrees\x18\x0f \x01(\x01H\x04\x88\x01\x01\x12\x31\n\rdispatch_time\x18\x10 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x16\n\x0ewithout_lights\x18\x11 \x01(\x08\x12\x0f\n\x07\x61\x64\x64ress\x18\x12 \x01(\tB\x08\n\x06targetB\x13\n\x11_deadline_secondsB\x12\n\x10_alternate_countB\x15\n\x13_target_truth_valueB\x12\n\x10_heading_degrees\"\x94\x02\n\x11RecommendResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12\x31\n\x0erecommendation\x18\x02 \x01(\x0b\x32\x19.muster.v1.Recommendation\x12!\n\x08\x65n_route\x18\x03 \x03(\x0b\x32\x0f.muster.v1.Pick\x12$\n\x05\x63urve\x18\x04 \x03(\x0b\x32\x15.muster.v1.CurvePoint\x12&\n\x19\x65\x61rliest_deadline_seconds\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\nplace_name\x18\x06 \x01(\tB\x1c\n\x1a_earliest_deadline_seconds\"\xc1\x01\n\x12GetCoverageRequest\x12\x10\n\x08resource\x18\x01 \x01(\t\x12\x1b\n\x0etravel_seconds\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x10leaving_unit_ids\x18\x03 \x03(\t\x12\x1a\n\rmove_up_count\x18\x04 \x01(\x05H\x01\x88\x01\x01\x12!\n\x07what_if\x18\x05 \x03(\x0b\x32\x10.muster.v1.EventB\x11\n\x0f_travel_secondsB\x10\n\x0e_move_up_count\"\xd3\x01\n\x13GetCoverageResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12\x10\n\x08resource\x18\x02 \x01(\t\x12\x16\n\x0etravel_seconds\x18\x03 \x01(\x01\x12\x0e\n\x06people\x18\x04 \x01(\x01\x12\x15\n\rcovered_share\x18\x05 \x01(\x01\x12\x1b\n\x13\x63overed_share_after\x18\x06 \x01(\x01\x12#\n\x08move_ups\x18\x07 \x03(\x0b\x32\x11.muster.v1.MoveUp\"z\n\x06MoveUp\x12\x0f\n\x07unit_id\x18\x01 \x01(\t\x12\x15\n\rto_station_id\x18\x02 \x01(\t\x12\x15\n\rpeople_gained\x18\x03 \x01(\x01\x12\x15\n\rcovered_share\x18\x04 \x01(\x01\x12\x1a\n\x12max_travel_seconds\x18\x05 \x01(\x01\"\x15\n\x13ListRunCardsRequest\"=\n\x14ListRunCardsResponse\x12%\n\trun_cards\x18\x01 \x03(\x0b\x32\x12.muster.v1.RunCard\"\xaa\x01\n\x07RunCard\x12\x15\n\rincident_type\x18\x01 \x01(\t\x12\x10\n\x08priority\x18\x02 \x01(\x05\x12\'\n\x05\x63lock\x18\x03 \x01(\x0e\x32\x18.muster.v1.DeadlineClock\x12 \n\x06\x61larms\x18\x04 \x03(\x0b\x32\x10.muster.v1.Alarm\x12+\n\x07setting\x18\x05 \x01(\x0e\x32\x1a.muster.v1.IncidentSetting\"\'\n\x05\x41larm\x12\x1e\n\x05needs\x18\x01 \x03(\x0b\x32\x0f.muster.v1.Need2\x87\x02\n\x0f\x44ispatchService\x12K\n\tRecommend\x12\x1b.muster.v1.RecommendRequest\x1a\x1c.muster.v1.RecommendResponse\"\x03\x90\x02\x01\x12Q\n\x0bGetCoverage\x12\x1d.muster.v1.GetCoverageRequest\x1a\x1e.muster.v1.GetCoverageResponse\"\x03\x90\x02\x01\x12T\n\x0cListRunCards\x12\x1e.muster.v1.ListRunCardsRequest\x1a\x1f.muster.v1.ListRunCardsResponse\"\x03\x90\x02\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18muster/v1/dispatch.proto\x12\tmuster.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16muster/v1/common.proto\x1a\x16muster/v1/events.proto\x1a\x1emuster/v1/recommendation.proto\x1a\x16muster/v1/scheme.proto\"\x9f\x05\n\x10RecommendRequest\x12\x15\n\x0bincident_id\x18\x01 \x01(\tH\x00\x12%\n\x08location\x18\x02 \x01(\x0b\x32\x11.muster.v1.LatLngH\x00\x12\x1e\n\x05needs\x18\x03 \x03(\x0b\x32\x0f.muster.v1.Need\x12\x1d\n\x10\x64\x65\x61\x64line_seconds\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\'\n\x05\x63lock\x18\x05 \x01(\x0e\x32\x18.muster.v1.DeadlineClock\x12\x15\n\rincident_type\x18\x06 \x01(\t\x12\x13\n\x0b\x61larm_level\x18\x07 \x01(\x05\x12\x10\n\x08priority\x18\x08 \x01(\x05\x12)\n\x06policy\x18\t \x01(\x0e\x32\x19.muster.v1.DispatchPolicy\x12\x1c\n\x0f\x61lternate_count\x18\n \x01(\x05H\x02\x88\x01\x01\x12\x15\n\rinclude_curve\x18\x0b \x01(\x08\x12\x1f\n\x12target_truth_value\x18\x0c \x01(\x01H\x03\x88\x01\x01\x12!\n\x07what_if\x18\r \x03(\x0b\x32\x10.muster.v1.Event\x12+\n\x07setting\x18\x0e \x01(\x0e\x32\x1a.muster.v1.IncidentSetting\x12\x1c\n\x0fheading_degrees\x18\x0f \x01(\x01H\x04\x88\x01\x01\x12\x31\n\rdispatch_time\x18\x10 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x16\n\x0ewithout_lights\x18\x11 \x01(\x08\x12\x0f\n\x07\x61\x64\x64ress\x18\x12 \x01(\tB\x08\n\x06targetB\x13\n\x11_deadline_secondsB\x12\n\x10_alternate_countB\x15\n\x13_target_truth_valueB\x12\n\x10_heading_degrees\"\x94\x02\n\x11RecommendResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12\x31\n\x0erecommendation\x18\x02 \x01(\x0b\x32\x19.muster.v1.Recommendation\x12!\n\x08\x65n_route\x18\x03 \x03(\x0b\x32\x0f.muster.v1.Pick\x12$\n\x05\x63urve\x18\x04 \x03(\x0b\x32\x15.muster.v1.CurvePoint\x12&\n\x19\x65\x61rliest_deadline_seconds\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\nplace_name\x18\x06 \x01(\tB\x1c\n\x1a_earliest_deadline_seconds\"V\n\x13GetJointPlanRequest\x12\x1c\n\x14include_route_points\x18\x01 \x01(\x08\x12!\n\x07what_if\x18\x02 \x03(\x0b\x32\x10.muster.v1.Event\"p\n\x14GetJointPlanResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12-\n\tincidents\x18\x02 \x03(\x0b\x32\x1a.muster.v1.PlannedIncident\"\x81\x01\n\x0fPlannedIncident\x12\x31\n\x0erecommendation\x18\x01 \x01(\x0b\x32\x19.muster.v1.Recommendation\x12\x15\n\rincident_type\x18\x02 \x01(\t\x12\x12\n\nplace_name\x18\x03 \x01(\t\x12\x10\n\x08priority\x18\x04 \x01(\x05\"\xc1\x01\n\x12GetCoverageRequest\x12\x10\n\x08resource\x18\x01 \x01(\t\x12\x1b\n\x0etravel_seconds\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x10leaving_unit_ids\x18\x03 \x03(\t\x12\x1a\n\rmove_up_count\x18\x04 \x01(\x05H\x01\x88\x01\x01\x12!\n\x07what_if\x18\x05 \x03(\x0b\x32\x10.muster.v1.EventB\x11\n\x0f_travel_secondsB\x10\n\x0e_move_up_count\"\xd3\x01\n\x13GetCoverageResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12\x10\n\x08resource\x18\x02 \x01(\t\x12\x16\n\x0etravel_seconds\x18\x03 \x01(\x01\x12\x0e\n\x06people\x18\x04 \x01(\x01\x12\x15\n\rcovered_share\x18\x05 \x01(\x01\x12\x1b\n\x13\x63overed_share_after\x18\x06 \x01(\x01\x12#\n\x08move_ups\x18\x07 \x03(\x0b\x32\x11.muster.v1.MoveUp\"z\n\x06MoveUp\x12\x0f\n\x07unit_id\x18\x01 \x01(\t\x12\x15\n\rto_station_id\x18\x02 \x01(\t\x12\x15\n\rpeople_gained\x18\x03 \x01(\x01\x12\x15\n\rcovered_share\x18\x04 \x01(\x01\x12\x1a\n\x12max_travel_seconds\x18\x05 \x01(\x01\"\x15\n\x13ListRunCardsRequest\"=\n\x14ListRunCardsResponse\x12%\n\trun_cards\x18\x01 \x03(\x0b\x32\x12.muster.v1.RunCard\"\xaa\x01\n\x07RunCard\x12\x15\n\rincident_type\x18\x01 \x01(\t\x12\x10\n\x08priority\x18\x02 \x01(\x05\x12\'\n\x05\x63lock\x18\x03 \x01(\x0e\x32\x18.muster.v1.DeadlineClock\x12 \n\x06\x61larms\x18\x04 \x03(\x0b\x32\x10.muster.v1.Alarm\x12+\n\x07setting\x18\x05 \x01(\x0e\x32\x1a.muster.v1.IncidentSetting\"\'\n\x05\x41larm\x12\x1e\n\x05needs\x18\x01 \x03(\x0b\x32\x0f.muster.v1.Need2\xdd\x02\n\x0f\x44ispatchService\x12K\n\tRecommend\x12\x1b.muster.v1.RecommendRequest\x1a\x1c.muster.v1.RecommendResponse\"\x03\x90\x02\x01\x12T\n\x0cGetJointPlan\x12\x1e.muster.v1.GetJointPlanRequest\x1a\x1f.muster.v1.GetJointPlanResponse\"\x03\x90\x02\x01\x12Q\n\x0bGetCoverage\x12\x1d.muster.v1.GetCoverageRequest\x1a\x1e.muster.v1.GetCoverageResponse\"\x03\x90\x02\x01\x12T\n\x0cListRunCards\x12\x1e.muster.v1.ListRunCardsRequest\x1a\x1f.muster.v1.ListRunCardsResponse\"\x03\x90\x02\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,6 +38,8 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_DISPATCHSERVICE'].methods_by_name['Recommend']._loaded_options = None
   _globals['_DISPATCHSERVICE'].methods_by_name['Recommend']._serialized_options = b'\220\002\001'
+  _globals['_DISPATCHSERVICE'].methods_by_name['GetJointPlan']._loaded_options = None
+  _globals['_DISPATCHSERVICE'].methods_by_name['GetJointPlan']._serialized_options = b'\220\002\001'
   _globals['_DISPATCHSERVICE'].methods_by_name['GetCoverage']._loaded_options = None
   _globals['_DISPATCHSERVICE'].methods_by_name['GetCoverage']._serialized_options = b'\220\002\001'
   _globals['_DISPATCHSERVICE'].methods_by_name['ListRunCards']._loaded_options = None
@@ -46,20 +48,26 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_RECOMMENDREQUEST']._serialized_end=848
   _globals['_RECOMMENDRESPONSE']._serialized_start=851
   _globals['_RECOMMENDRESPONSE']._serialized_end=1127
-  _globals['_GETCOVERAGEREQUEST']._serialized_start=1130
-  _globals['_GETCOVERAGEREQUEST']._serialized_end=1323
-  _globals['_GETCOVERAGERESPONSE']._serialized_start=1326
-  _globals['_GETCOVERAGERESPONSE']._serialized_end=1537
-  _globals['_MOVEUP']._serialized_start=1539
-  _globals['_MOVEUP']._serialized_end=1661
-  _globals['_LISTRUNCARDSREQUEST']._serialized_start=1663
-  _globals['_LISTRUNCARDSREQUEST']._serialized_end=1684
-  _globals['_LISTRUNCARDSRESPONSE']._serialized_start=1686
-  _globals['_LISTRUNCARDSRESPONSE']._serialized_end=1747
-  _globals['_RUNCARD']._serialized_start=1750
-  _globals['_RUNCARD']._serialized_end=1920
-  _globals['_ALARM']._serialized_start=1922
-  _globals['_ALARM']._serialized_end=1961
-  _globals['_DISPATCHSERVICE']._serialized_start=1964
-  _globals['_DISPATCHSERVICE']._serialized_end=2227
+  _globals['_GETJOINTPLANREQUEST']._serialized_start=1129
+  _globals['_GETJOINTPLANREQUEST']._serialized_end=1215
+  _globals['_GETJOINTPLANRESPONSE']._serialized_start=1217
+  _globals['_GETJOINTPLANRESPONSE']._serialized_end=1329
+  _globals['_PLANNEDINCIDENT']._serialized_start=1332
+  _globals['_PLANNEDINCIDENT']._serialized_end=1461
+  _globals['_GETCOVERAGEREQUEST']._serialized_start=1464
+  _globals['_GETCOVERAGEREQUEST']._serialized_end=1657
+  _globals['_GETCOVERAGERESPONSE']._serialized_start=1660
+  _globals['_GETCOVERAGERESPONSE']._serialized_end=1871
+  _globals['_MOVEUP']._serialized_start=1873
+  _globals['_MOVEUP']._serialized_end=1995
+  _globals['_LISTRUNCARDSREQUEST']._serialized_start=1997
+  _globals['_LISTRUNCARDSREQUEST']._serialized_end=2018
+  _globals['_LISTRUNCARDSRESPONSE']._serialized_start=2020
+  _globals['_LISTRUNCARDSRESPONSE']._serialized_end=2081
+  _globals['_RUNCARD']._serialized_start=2084
+  _globals['_RUNCARD']._serialized_end=2254
+  _globals['_ALARM']._serialized_start=2256
+  _globals['_ALARM']._serialized_end=2295
+  _globals['_DISPATCHSERVICE']._serialized_start=2298
+  _globals['_DISPATCHSERVICE']._serialized_end=2647
 # @@protoc_insertion_point(module_scope)

@@ -186,6 +186,89 @@ class RecommendResponse(_message.Message):
 Global___RecommendResponse: _TypeAlias = RecommendResponse  # noqa: Y015
 
 @_typing.final
+class GetJointPlanRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INCLUDE_ROUTE_POINTS_FIELD_NUMBER: _builtins.int
+    WHAT_IF_FIELD_NUMBER: _builtins.int
+    include_route_points: _builtins.bool
+    """Also give the points of each route. Its streets, length and notes are always given."""
+    @_builtins.property
+    def what_if(self) -> _containers.RepeatedCompositeFieldContainer[_events_pb2.Event]:
+        """Answer as if these had happened too."""
+
+    def __init__(
+        self,
+        *,
+        include_route_points: _builtins.bool = ...,
+        what_if: _abc.Iterable[_events_pb2.Event] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["include_route_points", b"include_route_points", "what_if", b"what_if"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetJointPlanRequest: _TypeAlias = GetJointPlanRequest  # noqa: Y015
+
+@_typing.final
+class GetJointPlanResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    HEADER_FIELD_NUMBER: _builtins.int
+    INCIDENTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def header(self) -> _common_pb2.ResponseHeader: ...
+    @_builtins.property
+    def incidents(self) -> _containers.RepeatedCompositeFieldContainer[Global___PlannedIncident]:
+        """By priority, and then the longest waiting first."""
+
+    def __init__(
+        self,
+        *,
+        header: _common_pb2.ResponseHeader | None = ...,
+        incidents: _abc.Iterable[Global___PlannedIncident] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["header", b"header"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["header", b"header", "incidents", b"incidents"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetJointPlanResponse: _TypeAlias = GetJointPlanResponse  # noqa: Y015
+
+@_typing.final
+class PlannedIncident(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RECOMMENDATION_FIELD_NUMBER: _builtins.int
+    INCIDENT_TYPE_FIELD_NUMBER: _builtins.int
+    PLACE_NAME_FIELD_NUMBER: _builtins.int
+    PRIORITY_FIELD_NUMBER: _builtins.int
+    incident_type: _builtins.str
+    place_name: _builtins.str
+    priority: _builtins.int
+    @_builtins.property
+    def recommendation(self) -> _recommendation_pb2.Recommendation:
+        """As Recommend gives it, closest first and with no alternates. It has the incident's id."""
+
+    def __init__(
+        self,
+        *,
+        recommendation: _recommendation_pb2.Recommendation | None = ...,
+        incident_type: _builtins.str = ...,
+        place_name: _builtins.str = ...,
+        priority: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["recommendation", b"recommendation"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["incident_type", b"incident_type", "place_name", b"place_name", "priority", b"priority", "recommendation", b"recommendation"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PlannedIncident: _TypeAlias = PlannedIncident  # noqa: Y015
+
+@_typing.final
 class GetCoverageRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 

@@ -40,6 +40,11 @@ class DispatchServiceStub:
                 request_serializer=muster_dot_v1_dot_dispatch__pb2.RecommendRequest.SerializeToString,
                 response_deserializer=muster_dot_v1_dot_dispatch__pb2.RecommendResponse.FromString,
                 _registered_method=True)
+        self.GetJointPlan = channel.unary_unary(
+                '/muster.v1.DispatchService/GetJointPlan',
+                request_serializer=muster_dot_v1_dot_dispatch__pb2.GetJointPlanRequest.SerializeToString,
+                response_deserializer=muster_dot_v1_dot_dispatch__pb2.GetJointPlanResponse.FromString,
+                _registered_method=True)
         self.GetCoverage = channel.unary_unary(
                 '/muster.v1.DispatchService/GetCoverage',
                 request_serializer=muster_dot_v1_dot_dispatch__pb2.GetCoverageRequest.SerializeToString,
@@ -58,6 +63,13 @@ class DispatchServiceServicer:
 
     def Recommend(self, request, context):
         """Whom to send. A shortfall is an answer, not an error.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetJointPlan(self, request, context):
+        """Whom to send to every incident that still needs something. No crew is given to two.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -84,6 +96,11 @@ def add_DispatchServiceServicer_to_server(servicer, server):
                     servicer.Recommend,
                     request_deserializer=muster_dot_v1_dot_dispatch__pb2.RecommendRequest.FromString,
                     response_serializer=muster_dot_v1_dot_dispatch__pb2.RecommendResponse.SerializeToString,
+            ),
+            'GetJointPlan': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetJointPlan,
+                    request_deserializer=muster_dot_v1_dot_dispatch__pb2.GetJointPlanRequest.FromString,
+                    response_serializer=muster_dot_v1_dot_dispatch__pb2.GetJointPlanResponse.SerializeToString,
             ),
             'GetCoverage': grpc.unary_unary_rpc_method_handler(
                     servicer.GetCoverage,
@@ -124,6 +141,33 @@ class DispatchService:
             '/muster.v1.DispatchService/Recommend',
             muster_dot_v1_dot_dispatch__pb2.RecommendRequest.SerializeToString,
             muster_dot_v1_dot_dispatch__pb2.RecommendResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetJointPlan(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/muster.v1.DispatchService/GetJointPlan',
+            muster_dot_v1_dot_dispatch__pb2.GetJointPlanRequest.SerializeToString,
+            muster_dot_v1_dot_dispatch__pb2.GetJointPlanResponse.FromString,
             options,
             channel_credentials,
             insecure,

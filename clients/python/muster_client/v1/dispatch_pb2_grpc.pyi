@@ -35,6 +35,8 @@ class DispatchServiceStub:
     def __new__(cls, channel: _aio.Channel) -> DispatchServiceAsyncStub: ...
     Recommend: _grpc.UnaryUnaryMultiCallable[_dispatch_pb2.RecommendRequest, _dispatch_pb2.RecommendResponse]
     """Whom to send. A shortfall is an answer, not an error."""
+    GetJointPlan: _grpc.UnaryUnaryMultiCallable[_dispatch_pb2.GetJointPlanRequest, _dispatch_pb2.GetJointPlanResponse]
+    """Whom to send to every incident that still needs something. No crew is given to two."""
     GetCoverage: _grpc.UnaryUnaryMultiCallable[_dispatch_pb2.GetCoverageRequest, _dispatch_pb2.GetCoverageResponse]
     """The share of people whom free units can reach in time, and the move-ups that restore the most."""
     ListRunCards: _grpc.UnaryUnaryMultiCallable[_dispatch_pb2.ListRunCardsRequest, _dispatch_pb2.ListRunCardsResponse]
@@ -47,6 +49,8 @@ class DispatchServiceAsyncStub(DispatchServiceStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
     Recommend: _aio.UnaryUnaryMultiCallable[_dispatch_pb2.RecommendRequest, _dispatch_pb2.RecommendResponse]  # type: ignore[assignment]
     """Whom to send. A shortfall is an answer, not an error."""
+    GetJointPlan: _aio.UnaryUnaryMultiCallable[_dispatch_pb2.GetJointPlanRequest, _dispatch_pb2.GetJointPlanResponse]  # type: ignore[assignment]
+    """Whom to send to every incident that still needs something. No crew is given to two."""
     GetCoverage: _aio.UnaryUnaryMultiCallable[_dispatch_pb2.GetCoverageRequest, _dispatch_pb2.GetCoverageResponse]  # type: ignore[assignment]
     """The share of people whom free units can reach in time, and the move-ups that restore the most."""
     ListRunCards: _aio.UnaryUnaryMultiCallable[_dispatch_pb2.ListRunCardsRequest, _dispatch_pb2.ListRunCardsResponse]  # type: ignore[assignment]
@@ -62,6 +66,14 @@ class DispatchServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_dispatch_pb2.RecommendResponse, _abc.Awaitable[_dispatch_pb2.RecommendResponse]]:
         """Whom to send. A shortfall is an answer, not an error."""
+
+    @_abc_1.abstractmethod
+    def GetJointPlan(
+        self,
+        request: _dispatch_pb2.GetJointPlanRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_dispatch_pb2.GetJointPlanResponse, _abc.Awaitable[_dispatch_pb2.GetJointPlanResponse]]:
+        """Whom to send to every incident that still needs something. No crew is given to two."""
 
     @_abc_1.abstractmethod
     def GetCoverage(

@@ -143,6 +143,19 @@ def dispatch(
     )
 
 
+def queue(*, what_if: WhatIfFlag = None, server: ServerFlag = DEFAULT_SERVER, json: JsonFlag = False) -> None:
+    """Every incident that still needs something, and whom to send to each."""
+    with connect(server) as client:
+        response = client.dispatch.GetJointPlan(
+            pb.GetJointPlanRequest(what_if=read_events(what_if)), timeout=120
+        )
+    if json:
+        print_json(response)
+        return
+    show_basis(response.header, what_if)
+    tables.show_joint_plan(response.incidents)
+
+
 def coverage(
     *,
     resource: Annotated[str, typer.Option(help="The capability.")] = "engine",

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from muster.cli.output import print_table, say
 from muster_client.v1.common_pb2 import Interval
+from muster_client.v1.dispatch_pb2 import PlannedIncident
 from muster_client.v1.recommendation_pb2 import DEADLINE_CLOCK_TRAVEL, Pick, Recommendation
 from muster_client.v1.scheme_pb2 import CurvePoint, Shortfall
 
@@ -44,6 +45,33 @@ def show_recommendation(answer: Recommendation, title: str = "Send") -> None:
         say()
         show_picks(answer.alternates, "Alternates", routes=False)
     show_warnings(answer.warnings)
+
+
+def show_joint_plan(incidents: Sequence[PlannedIncident]) -> None:
+    """Print a row for each incident, and then their warnings."""
+    if not incidents:
+        say("No incident is waiting.")
+        return
+    rows = []
+    for incident in incidents:
+        answer = incident.recommendation
+        first = min((pick.arrival for pick in answer.picks), key=lambda each: each.max_seconds, default=None)
+        rows.append(
+            (
+                answer.incident_id,
+                incident.priority,
+                incident.incident_type,
+                incident.place_name,
+                ", ".join(pick.unit_id or f"{pick.quantity:,} {pick.resource}" for pick in answer.picks),
+                span(first) if first else "",
+                ", ".join(f"{short.quantity:,.10g} {short.resource}" for short in answer.shortfalls),
+            )
+        )
+    print_table(("Incident", "Priority", "Type", "Place", "Send", "First arrives", "Short by"), rows)
+    answers = [incident.recommendation for incident in incidents]
+    show_warnings(f"{answer.incident_id}: {warning}" for answer in answers for warning in answer.warnings)
+    if not answers[0].calibration_run_count:
+        say(answers[0].calibration_note)
 
 
 def show_picks(picks: Sequence[Pick], title: str, *, routes: bool = True) -> None:

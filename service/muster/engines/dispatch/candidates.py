@@ -117,7 +117,9 @@ class CandidateSearch:
 
     def needs(self) -> list["NeedCandidates"]:
         """Each of the incident's needs, with its candidates."""
-        return [NeedCandidates(self, *pair) for pair in zip(self.incident.needs, self.candidates(), strict=True)]
+        return [
+            NeedCandidates(self, *pair) for pair in zip(self.incident.needs, self.candidates(), strict=True)
+        ]
 
     def arrivals(self) -> Floats:
         """The (min, max) of the arrival by each of the `travels`."""

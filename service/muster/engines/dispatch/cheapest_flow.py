@@ -140,7 +140,9 @@ def _find_path(network: FlowNetwork, residual: _Residual, search: _Search, sourc
 
 
 @leaf_kernel
-def _send(network: FlowNetwork, residual: _Residual, came_by: Longs, source: int, sink: int, most: int) -> int:
+def _send(
+    network: FlowNetwork, residual: _Residual, came_by: Longs, source: int, sink: int, most: int
+) -> int:
     """Send as much as the path takes, up to `most`. Returns how much that is."""
     flow = residual.flow
     for is_sending in (False, True):

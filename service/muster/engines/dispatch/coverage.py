@@ -1,21 +1,23 @@
 """Whom the free units can reach in time, and the move-ups that restore the most."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from muster.base.arrays import Floats, Indices
+from muster.base.arrays import Flags, Floats, Indices, Longs
+from muster.base.kernels import kernel
 from muster.engines.dispatch.fleet import Fleet
 from muster.network.link_rules import VehicleSize
+from muster.network.reach import HomeReach
 from muster.network.router import Router
 from muster.network.snapping import Places
 from muster.network.vehicle_routes import Vehicles, alike
-from muster.network.ways_in import ON_FOOT_MAX_SECONDS_PER_METER, UNTIMED_WALK_METERS
 
-_TABLE_CELLS = 4_000_000
 _WORTH_MOVING_PEOPLE = 0.5
+# Most moves are short, so each is first sought within these.
+_DRIVE_LIMITS_SECONDS = (400.0, 1_200.0, np.inf)
+_NO_HOMES = np.empty(0, np.int32)
 
 
 class MoveUp(NamedTuple):
@@ -32,8 +34,8 @@ class Coverage(NamedTuple):
 
 
 class People(NamedTuple):
-    homes: Places
-    counts: Floats
+    reach: HomeReach
+    counts: Floats  # by home
 
 
 def coverage(
@@ -62,113 +64,143 @@ def coverage(
         move_ups: The most moves to suggest.
     """
     roster = fleet.roster
-    free = [
-        unit
-        for unit, source in enumerate(roster.sources)
-        if source.crew_id and resource in source.resources and fleet.available[unit]
-    ]
+    free = np.flatnonzero(
+        roster.is_unit & fleet.available & (roster.holdings.get(resource, 0.0) > 0)
+    ).tolist()
     limit = travel_seconds - start_seconds
-    # Units that are barred from the same roads share a router, and are listed together.
     groups = alike(router, fleet.vehicles, free)
-    free = [unit for units in groups.values() for unit in units]
-    reach = _stacked(
-        [
-            _reach(
-                own_router,
-                fleet.places.take(units),
-                limit - fleet.stale_position_seconds[units],
-                people.homes,
-            )
-            for own_router, units in groups.items()
-        ],
-        people.homes,
-    )
+    reach_of = _reaches(people.reach, groups, fleet.places, limit - fleet.stale_position_seconds)
     leaving_crews = {roster.supplier[unit] for unit in leaving}
-    stays = [position for position, unit in enumerate(free) if roster.supplier[unit] not in leaving_crews]
-    staying_reach = reach[stays]
-    before = float(people.counts @ (reach.sum(axis=0) > 0))
-    after = float(people.counts @ (staying_reach.sum(axis=0) > 0))
-    if not (move_ups and stays):
+    staying = [unit for unit in free if roster.supplier[unit] not in leaving_crews]
+
+    def covered_by(units: list[int]) -> float:
+        is_covered = np.zeros(len(people.counts), np.bool_)
+        is_covered[np.concatenate([_NO_HOMES, *(reach_of[unit] for unit in units)])] = True
+        return float(people.counts.sum(where=is_covered))
+
+    before = covered_by(free)
+    after = covered_by(staying)
+    if not (move_ups and staying):
         return Coverage(before, after, [])
 
-    staying = [free[position] for position in stays]
-    road_seconds = np.concatenate(
-        [own.table(fleet.places.take(units), stations) for own, units in groups.items()]
-    )[stays]
     # Whichever unit moves up, it fits wherever the largest of them would.
-    largest = VehicleSize(*np.max([roster.sizes[unit] for unit in staying], axis=0).tolist())
-    at_stations = Vehicles(stations, [largest] * len(stations.link), largest, fleet.closing_conditions)
-    station_groups = alike(router, at_stations, range(len(stations.link)))
-    station_reach = _stacked(
-        [
-            _reach(own_router, stations.take(rows), np.full(len(rows), limit), people.homes)
-            for own_router, rows in station_groups.items()
-        ],
-        people.homes,
-    )[np.argsort([row for rows in station_groups.values() for row in rows])]
+    largest = VehicleSize(*map(max, zip(*{roster.sizes[unit] for unit in staying}, strict=True)))
+    station_count = len(stations.link)
+    at_stations = Vehicles(stations, [largest] * station_count, largest, fleet.closing_conditions)
+    station_groups = alike(router, at_stations, range(station_count))
+    station_reach = _reaches(people.reach, station_groups, stations, np.full(station_count, limit))
+
+    def drive_seconds(station: int, most_seconds: float) -> Floats:
+        seconds = np.full(len(roster.sources), np.inf)
+        for own_router, units in groups.items():
+            table = own_router.table(fleet.places.take(units), stations.take([station]), limit=most_seconds)
+            seconds[units] = table[:, 0] + start_seconds + fleet.stale_position_seconds[units]
+        return np.where(seconds <= most_seconds, seconds, np.inf)[staying]
+
     moves = _best_moves(
-        unit_reach=staying_reach,
-        crews=np.array([roster.supplier[unit] for unit in staying]),
-        station_reach=station_reach,
-        drive_seconds=road_seconds + start_seconds + fleet.stale_position_seconds[staying, None],
+        unit_reach=[reach_of[unit] for unit in staying],
+        crews=roster.supplier_array[staying],
+        station_reach=[station_reach[station] for station in range(station_count)],
+        drive_seconds=drive_seconds,
         people=people.counts,
         max_moves=move_ups,
     )
     return Coverage(before, after, [move._replace(roster_index=staying[move.roster_index]) for move in moves])
 
 
-def _reach(router: Router, origins: Places, limits: Floats, homes: Places) -> "sparse.csr_array[np.float64]":
-    """Origins by homes: 1 where the home is within that origin's limit. Units at one spot share a search."""
-    spots = np.column_stack((origins.link, origins.fraction, origins.facing, limits))
-    _, distinct, spot_of_origin = np.unique(spots, axis=0, return_index=True, return_inverse=True)
-    batch_size = max(_TABLE_CELLS // max(len(homes.link), 1), 1)
-    walk_seconds = np.maximum(homes.snap_meters - UNTIMED_WALK_METERS, 0) * ON_FOOT_MAX_SECONDS_PER_METER
-    parts = []
-    for begin in range(0, len(distinct), batch_size):
-        batch = distinct[begin : begin + batch_size]
-        table = router.table(origins.take(batch), homes, limit=limits[batch].max())
-        parts.append(sparse.csr_array(table + walk_seconds <= limits[batch, None]).astype(np.float64))
-    return _stacked(parts, homes)[spot_of_origin]
-
-
-def _stacked(parts: list["sparse.csr_array[np.float64]"], homes: Places) -> "sparse.csr_array[np.float64]":
-    no_rows = sparse.csr_array((0, len(homes.link)))
-    return sparse.csr_array(sparse.vstack([no_rows, *parts], format="csr"))
+def _reaches(
+    reach: HomeReach, groups: dict[Router, list[int]], places: Places, limits: Floats
+) -> dict[int, Indices]:
+    """By each origin in the `groups`, its homes."""
+    return {
+        origin: homes
+        for router, origins in groups.items()
+        for origin, homes in zip(
+            origins, reach.within(router, places.take(origins), limits[origins]), strict=True
+        )
+    }
 
 
 def _best_moves(
     *,
-    unit_reach: "sparse.csr_array[np.float64]",
-    crews: Indices,
-    station_reach: "sparse.csr_array[np.float64]",
-    drive_seconds: Floats,
+    unit_reach: Sequence[Indices],
+    crews: Longs,
+    station_reach: Sequence[Indices],
+    drive_seconds: Callable[[int, float], Floats],
     people: Floats,
     max_moves: int,
 ) -> list[MoveUp]:
     """Greedily: each is the best single move, the shorter drive breaking ties. A crew moves at most once.
 
-    The moves number their units as `unit_reach` does.
+    The moves number their units as `unit_reach` does. So does `drive_seconds`, which is given a station and a
+    limit, and is infinite for a unit that cannot get there within that.
     """
     # A unit that moves takes its crew, and so the cover of the unit that shares it.
     _, crew_of = np.unique(crews, return_inverse=True)
-    membership = sparse.csr_array((np.ones(len(crew_of)), (crew_of, np.arange(len(crew_of)))))
-    crew_reach = (membership @ unit_reach > 0).astype(np.float64)
-    crews_covering: Floats = crew_reach.sum(axis=0)  # by home
-    movable = np.isfinite(drive_seconds)
+    crew_reach = [_NO_HOMES] * (crew_of.max() + 1)
+    for crew, homes in zip(crew_of.tolist(), unit_reach, strict=True):
+        crew_reach[crew] = np.union1d(crew_reach[crew], homes) if len(crew_reach[crew]) else homes
+    at_stations = _end_to_end(station_reach)
+    movable = np.ones((len(unit_reach), len(station_reach)), np.bool_)
     moves = list[MoveUp]()
     while len(moves) < max_moves:
-        sole_cover = crew_reach @ sparse.diags_array(people * (crews_covering == 1))  # crews by homes
-        newly_covered = station_reach @ (people * (crews_covering == 0))  # by station
-        left_behind = sole_cover.sum(axis=1)[:, None]  # by crew
-        still_covered = (sole_cover @ station_reach.T).toarray()  # crews by stations
-        crew_gain = newly_covered - left_behind + still_covered
-        gain = np.where(movable, crew_gain[crew_of].round(6), 0.0)  # units by stations
+        gain = _gains(*_end_to_end(crew_reach), *at_stations, people)[crew_of].round(6) * movable
         if gain.max(initial=0.0) < _WORTH_MOVING_PEOPLE:
             break
-        best_drives = np.where(gain == gain.max(), drive_seconds, np.inf)
-        unit, station = divmod(int(best_drives.argmin()), drive_seconds.shape[1])
-        moves.append(MoveUp(unit, station, float(gain[unit, station]), float(drive_seconds[unit, station])))
-        change = station_reach[[station]] - crew_reach[[crew_of[unit]]]
-        crews_covering = crews_covering + change.toarray()[0]
-        movable[crew_of == crew_of[unit]] = False
+        if shortest := _shortest_drive(gain == gain.max(), drive_seconds, movable):
+            seconds, unit, station = shortest
+            moves.append(MoveUp(unit, station, float(gain[unit, station]), seconds))
+            crew_reach[crew_of[unit]] = station_reach[station]
+            movable[crew_of == crew_of[unit]] = False
     return moves
+
+
+def _shortest_drive(
+    is_best: Flags, drive_seconds: Callable[[int, float], Floats], movable: Flags
+) -> tuple[float, int, int] | None:
+    """The seconds, unit and station of the shortest of the flagged moves.
+
+    If none of them has a route, it clears `movable` for every unit with no route to those stations.
+    """
+    stations = np.flatnonzero(is_best.any(axis=0))
+    for limit in _DRIVE_LIMITS_SECONDS:
+        seconds = np.column_stack([drive_seconds(station, limit) for station in stations.tolist()])
+        best_seconds = np.where(is_best[:, stations], seconds, np.inf)
+        if best_seconds.min() < np.inf:
+            unit, column = divmod(int(best_seconds.argmin()), len(stations))
+            return float(best_seconds.min()), unit, int(stations[column])
+    movable[:, stations] &= seconds < np.inf
+    return None
+
+
+def _end_to_end(lists: Sequence[Indices]) -> tuple[Longs, Indices]:
+    """Where each list begins, with the end of the last; and their items."""
+    return np.cumsum([0, *map(len, lists)]), np.concatenate([_NO_HOMES, *lists])
+
+
+@kernel
+def _gains(
+    crew_start: Longs, crew_homes: Indices, station_start: Longs, station_homes: Indices, people: Floats
+) -> Floats:
+    """By crew and station, the people that the move would newly cover, less those that it would leave uncovered."""
+    crews_covering = np.zeros(len(people), np.int32)
+    last_crew = np.zeros(len(people), np.int32)
+    for crew in range(len(crew_start) - 1):
+        for home in crew_homes[crew_start[crew] : crew_start[crew + 1]]:
+            crews_covering[home] += 1
+            last_crew[home] = crew
+    left_behind = np.zeros(len(crew_start) - 1)
+    for home in range(len(people)):
+        if crews_covering[home] == 1:
+            left_behind[last_crew[home]] += people[home]
+    gains = np.zeros((len(left_behind), len(station_start) - 1))
+    for station in range(len(station_start) - 1):
+        newly_covered = 0.0
+        for home in station_homes[station_start[station] : station_start[station + 1]]:
+            if crews_covering[home] == 0:
+                newly_covered += people[home]
+            elif crews_covering[home] == 1:  # still covered, if it is that crew that moves here
+                gains[last_crew[home], station] += people[home]
+        for crew in range(len(left_behind)):
+            gains[crew, station] += newly_covered - left_behind[crew]
+    return gains

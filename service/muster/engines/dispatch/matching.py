@@ -9,7 +9,9 @@ from muster.base.arrays import Longs
 from muster.engines.dispatch.cheapest_flow import FlowNetwork, cheapest_flow
 
 
-def fill_most(capacities: Sequence[int], quantities: Sequence[int], pairings: Sequence[tuple[int, int]]) -> Longs:
+def fill_most(
+    capacities: Sequence[int], quantities: Sequence[int], pairings: Sequence[tuple[int, int]]
+) -> Longs:
     """By pairing, how many items its supplier gives its need, such that the most are given in all.
 
     Args:

@@ -142,7 +142,10 @@ def outlook(router: Router, fleet: Fleet, answer: Recommendation) -> Outlook | N
 
 
 def _add_uses(
-    uses: dict[int, list[SupplierUse]], roster: Roster, needs: list[NeedCandidates], sent: list[list[Selection]]
+    uses: dict[int, list[SupplierUse]],
+    roster: Roster,
+    needs: list[NeedCandidates],
+    sent: list[list[Selection]],
 ) -> None:
     for need, selections in zip(needs, sent, strict=True):
         for candidate, quantity in selections:

@@ -16,7 +16,15 @@ from muster.engines.dispatch.assignment import Selection, assign
 from muster.engines.dispatch.candidates import CandidateSearch, NeedCandidates
 from muster.engines.dispatch.explain import SupplierUse
 from muster.engines.dispatch.fleet import Fleet, Roster, WaitingIncident
-from muster.engines.dispatch.offers import NEED, SOURCE, TRUTH_GAP, LATEST_SECONDS, Travels, latest_min_that_counts, offers_for
+from muster.engines.dispatch.offers import (
+    LATEST_SECONDS,
+    NEED,
+    SOURCE,
+    TRUTH_GAP,
+    Travels,
+    latest_min_that_counts,
+    offers_for,
+)
 from muster.network.route_table import RouteTables
 from muster.network.router import Router
 from muster.network.vehicle_routes import Vehicles
@@ -126,7 +134,10 @@ class JointAssignment:
 
         shared_stock = float((self._given - given_here)[given_here > 0].sum())
         chosen = np.flatnonzero(sent).tolist()
-        for spare in (alternates + shared_stock, math.inf):  # the first finds them, unless one is a last resort
+        for spare in (
+            alternates + shared_stock,
+            math.inf,
+        ):  # the first finds them, unless one is a last resort
             spares = dict.fromkeys(roster.holdings, spare)
             search = CandidateSearch(self._router, fleet, incident, spares, all_in_time=all_in_time)
             if all_found := all(source_of.item(row) in search.search_of for row in chosen):
@@ -157,7 +168,9 @@ def _travels(
     """For incidents whose links are timed alike, the routes of every source that one of them could use."""
     roster = fleet.roster
     is_wanted = np.zeros(len(roster.sources), np.bool_)
-    for resource in {need.resource for incident in incidents for need in incident.needs} & set(roster.holdings):
+    for resource in {need.resource for incident in incidents for need in incident.needs} & set(
+        roster.holdings
+    ):
         is_wanted |= roster.holdings[resource] > 0
     sources = np.flatnonzero(is_wanted & fleet.available & (fleet.places.link >= 0))
     vehicles, column_of = _distinct(fleet.vehicles, sources)
@@ -174,11 +187,14 @@ def _travels(
         late_seconds,
     )
 
-    count = table.count[:, column_of]
+    count = table.route_count[:, column_of]
     seconds = table.seconds.take(joined_ranges(table.first[:, column_of].ravel(), count.ravel()), axis=0)
     source_of = np.tile(sources.astype(np.int32), len(incidents)).repeat(count.ravel())
     ends = count.sum(axis=1).cumsum().tolist()
-    return [Travels(source_of[begin:end], seconds[begin:end]) for begin, end in zip([0, *ends], ends, strict=False)]
+    return [
+        Travels(source_of[begin:end], seconds[begin:end])
+        for begin, end in zip([0, *ends], ends, strict=False)
+    ]
 
 
 def _distinct(vehicles: Vehicles, sources: Longs) -> tuple[Vehicles, Longs]:
@@ -189,5 +205,7 @@ def _distinct(vehicles: Vehicles, sources: Longs) -> tuple[Vehicles, Longs]:
     positions: dict[object, int] = {}
     column_of = np.array([positions.setdefault(key, len(positions)) for key in keys], np.int64)
     _, firsts = np.unique(column_of, return_index=True)
-    distinct = vehicles._replace(places=places.take(firsts), sizes=[sizes[first] for first in firsts.tolist()])
+    distinct = vehicles._replace(
+        places=places.take(firsts), sizes=[sizes[first] for first in firsts.tolist()]
+    )
     return distinct, column_of

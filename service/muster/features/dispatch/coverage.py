@@ -40,7 +40,7 @@ def get_coverage(snapshot: Snapshot, request: pb.GetCoverageRequest) -> pb.GetCo
     found = coverage(
         snapshot.roads.driving,
         fleet,
-        People(jurisdiction.homes, jurisdiction.region.population.people),
+        People(jurisdiction.home_reach, jurisdiction.region.population.people),
         resource,
         travel_seconds,
         start_seconds=jurisdiction.region.profile.start.max_seconds,

@@ -63,7 +63,8 @@ class LiveDispatch:
         return [
             self._waiting(incident, incident.assignments, outstanding)
             for incident_id, incident in sorted(self.snapshot.incidents.items())
-            if incident_id not in incident_ids and (outstanding := needs.outstanding(incident.needs, incident.assignments))
+            if incident_id not in incident_ids
+            and (outstanding := needs.outstanding(incident.needs, incident.assignments))
         ]
 
     def recommend(

@@ -9,6 +9,7 @@ from muster.engines.dispatch.recommend import outlook
 from muster.engines.dispatch.truth import check_seconds, check_truth_value
 from muster.features.dispatch import messages
 from muster.features.dispatch.live_dispatch import LiveDispatch, clock_of
+from muster.features.dispatch.warnings import about_cut_off_units
 from muster.state import addresses, checks, incident_places, needs
 from muster.state.events.incidents import MAX_ALARM_LEVEL, open_incident
 from muster.state.snapshot import Snapshot
@@ -84,9 +85,7 @@ def _reported_incident(
     coming, cut_off = dispatcher.en_route(incident)
     for pick in coming.values():
         dispatcher.describe_pick(pick, clock_of(incident.clock), response.en_route.add())
-    response.recommendation.warnings.extend(
-        f"{name} is assigned, but no open road leads from it to the incident." for name in cut_off
-    )
+    response.recommendation.warnings.extend(about_cut_off_units(cut_off))
     return dispatcher.waiting(incident, without_units=cut_off)
 
 

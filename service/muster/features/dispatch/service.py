@@ -3,6 +3,7 @@
 import asyncio
 
 from muster.features.dispatch.coverage import get_coverage
+from muster.features.dispatch.joint_plan import get_joint_plan
 from muster.features.dispatch.recommend import recommend
 from muster.server.access import Role
 from muster.server.service import Lane, RpcCall, Service, rpc
@@ -36,6 +37,12 @@ class DispatchService(Service):
             for shortfall in answer.shortfalls:
                 cause = ShortfallCause.Name(shortfall.cause).removeprefix("SHORTFALL_CAUSE_").lower()
                 metrics.shortfalls.labels(cause).inc()
+        return response
+
+    @rpc(Role.READ, Lane.PLANNING)
+    async def get_joint_plan(self, request: pb.GetJointPlanRequest, call: RpcCall) -> pb.GetJointPlanResponse:
+        response = await asyncio.to_thread(get_joint_plan, await call.supposing(request.what_if), request)
+        response.header.CopyFrom(call.header)
         return response
 
     @rpc(Role.READ, Lane.PLANNING)

@@ -23,6 +23,11 @@ _NOTABLE_SECONDS = 30.0
 _MAX_UNIT_WARNINGS = 10
 
 
+def about_cut_off_units(unit_ids: Sequence[str]) -> list[str]:
+    """Units on their way, for which others are now recommended."""
+    return [f"{name} is assigned, but no open road leads from it to the incident." for name in unit_ids]
+
+
 def about_place(snapshot: Snapshot, answer: Recommendation) -> Iterator[str]:
     """A long or obstructed walk, and a road that was nearer than the one taken."""
     ways_in = answer.incident.ways_in
@@ -126,7 +131,9 @@ def about_private_roads(snapshot: Snapshot, fleet: Fleet, answer: Recommendation
         return
     needs = tuple(need for need in answer.incident.needs if need.resource in cut_off)
     router = snapshot.roads.driving_through_private_roads
-    (through,) = recommend(router, _left_by_others(fleet, answer), [answer.incident._replace(needs=needs)], alternates=0)
+    (through,) = recommend(
+        router, _left_by_others(fleet, answer), [answer.incident._replace(needs=needs)], alternates=0
+    )
     sent = {pick.roster_index for pick in answer.picks}
     for pick in through.picks:
         private = pick.route.links[roads.flags[pick.route.links] & ACCESS > 0]
