@@ -64,13 +64,22 @@ def find_routes(router: Router, destination: WaysIn, vehicles: Vehicles, wanted:
         found.searches.append(free._replace(frontier=free.frontier.keeping(is_lawful)))
     else:
         again = np.flatnonzero(wanted.stock.any(axis=1)).tolist()
+    beaten: set[int] = set()  # those that a search left out because it had found enough
     for own_router, origins in alike(router, vehicles, again).items():
         own = _only(wanted, origins)
         lawful = own_router.routes_to(destination, vehicles.places, own)
         found.searches.append(lawful)
         arriving = np.unique(lawful.frontier.origin)
-        if (own.stock[arriving].sum(axis=0) < np.minimum(own.quota, own.stock.sum(axis=0))).any():
-            found.without_lawful_route.update(set(origins).difference(arriving.tolist()))
+        has_enough = (own.stock[arriving].sum(axis=0) >= np.minimum(own.quota, own.stock.sum(axis=0))).all()
+        (beaten if has_enough else found.without_lawful_route).update(set(origins).difference(arriving.tolist()))
+    if beaten:
+        # One of them may have no lawful route at all, and be soon enough by its last resort.
+        frontiers = [routes.frontier for routes in found.searches]
+        latest = max((each.cost + wanted.lead[each.origin])[:, MAX].max(initial=0.0) for each in frontiers)
+        as_far = wanted._replace(horizon_seconds=max(float(latest), wanted.horizon_seconds))
+        free = router.routes_to(destination, vehicles.places, as_far)
+        barred.update(_barred_routes(router, free, vehicles))
+        found.without_lawful_route.update(_cut_off(router, destination, vehicles, beaten.intersection(barred)))
     if not found.without_lawful_route:
         return found
 
@@ -182,6 +191,17 @@ def router_for(router: Router, vehicles: Vehicles, origin: int, *, last_resort: 
         return barred
 
     return router.barring((on_bridges.tobytes(), elsewhere.tobytes(), own_street), barred_links)
+
+
+def _cut_off(router: Router, destination: WaysIn, vehicles: Vehicles, origins: set[int]) -> set[int]:
+    """Those of the origins that have no lawful route."""
+    cut_off = set(origins)
+    for own_router, group in alike(router, vehicles, sorted(origins)).items():
+        is_sought = np.zeros(len(vehicles.sizes), np.bool_)
+        is_sought[group] = True
+        lawful = own_router.routes_to(destination, vehicles.places, every_origin(is_sought))
+        cut_off.difference_update(lawful.frontier.origin.tolist())
+    return cut_off
 
 
 def _only(wanted: Wanted, origins: list[int]) -> Wanted:
