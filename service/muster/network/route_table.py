@@ -1,9 +1,9 @@
 """The times from many vehicles to many destinations, kept from one call to the next.
 
 A vehicle's routes to a destination stand until a new closure or slowdown lies on one of them, since every other
-route can only have become slower. So a table is made from an earlier one, with searches only for what is new or
-touched: backwards from a destination for a row, or forwards from a vehicle for a column. When a restriction is
-lifted any route may be better, and only a table from before that restriction is of use.
+route can only have become slower; or until one is lifted from a road by which a better route could go. So a table
+is made from an earlier one, with searches only for what is new or touched: backwards from a destination for a row,
+or forwards from a vehicle for a column.
 """
 
 from collections.abc import Hashable, Iterable, Sequence
@@ -16,7 +16,7 @@ from muster.base.arrays import Flags, Floats, Indices, Longs, joined_ranges
 from muster.base.kernels import leaf_kernel
 from muster.network.efficient_routes import Frontier
 from muster.network.restrictions import Restriction
-from muster.network.router import Router
+from muster.network.router import MAX, MIN, Router
 from muster.network.vehicle_routes import Vehicles, every_origin, find_routes, find_routes_from
 from muster.network.ways_in import WaysIn
 
@@ -35,6 +35,7 @@ class RouteTable(NamedTuple):
     first: Longs  # the pair's routes, from the quickest to the surest, begin at this row of `seconds`
     route_count: Longs  # 0 if there is no route
     late_seconds: Floats  # routes with a min of this or more may be left out, but for the surest
+    is_last_resort: Flags  # there is no lawful route
     links: NDArray[Any]  # an array of those on which the pair's times rest
     seconds: Floats  # rows of (min, max)
 
@@ -70,21 +71,21 @@ class RouteTables:
         if earlier := self._most_useful(roads):
             earlier_roads, earlier_table = earlier
             table = _carried_over(earlier_table, table)
-            if added := roads.restrictions - earlier_roads.restrictions:
-                _forget_touched(table, router, vehicles, added)
+            if changed := roads.restrictions ^ earlier_roads.restrictions:
+                _forget_touched(table, router, vehicles, changed)
+            if lifted := earlier_roads.restrictions - roads.restrictions:
+                _forget_beatable(table, router, vehicles, lifted)
         table = _completed(table, router, vehicles, late_seconds)
         self._keep(roads, table, router.link_cost)
         return table
 
     def _most_useful(self, roads: _Roads) -> tuple[_Roads, RouteTable] | None:
-        usable = [
-            (kept, *value)
-            for kept, value in self._kept.items()
-            if kept[:2] == roads[:2] and kept.restrictions <= roads.restrictions
-        ]
+        usable = [(kept, *value) for kept, value in self._kept.items() if kept[:2] == roads[:2]]
         if not usable:
             return None
-        kept, table, link_cost = max(reversed(usable), key=lambda each: len(each[0].restrictions))
+        kept, table, link_cost = min(
+            reversed(usable), key=lambda each: len(each[0].restrictions ^ roads.restrictions)
+        )
         self._keep(kept, table, link_cost)  # or what-ifs would push out the table of the real roads
         return kept, table
 
@@ -114,6 +115,7 @@ def _empty(destinations: Sequence[WaysIn], vehicles: Vehicles) -> RouteTable:
         first=np.zeros(shape, np.int64),
         route_count=np.zeros(shape, np.int64),
         late_seconds=np.full(shape, _UNKNOWN),
+        is_last_resort=np.zeros(shape, np.bool_),
         links=links,
         seconds=np.empty((0, 2)),
     )
@@ -123,7 +125,7 @@ def _carried_over(earlier: RouteTable, empty: RouteTable) -> RouteTable:
     """The `empty` table, with the pairs that the earlier one has too."""
     rows, earlier_rows = _in_common(map(id, empty.destinations), map(id, earlier.destinations))
     columns, earlier_columns = _in_common(empty.origins, earlier.origins)
-    for name in ("first", "route_count", "late_seconds", "links"):
+    for name in ("first", "route_count", "late_seconds", "is_last_resort", "links"):
         getattr(empty, name)[rows[:, None], columns] = getattr(earlier, name)[earlier_rows][
             :, earlier_columns
         ]
@@ -138,10 +140,10 @@ def _in_common(keys: Iterable[Hashable], earlier_keys: Iterable[Hashable]) -> tu
 
 
 def _forget_touched(
-    table: RouteTable, router: Router, vehicles: Vehicles, added: Iterable[Restriction]
+    table: RouteTable, router: Router, vehicles: Vehicles, changed: Iterable[Restriction]
 ) -> None:
     is_changed = np.zeros(router.roads.link_count, np.bool_)
-    for restriction in added:
+    for restriction in changed:
         is_changed[restriction.links] = True
     table.late_seconds[:, is_changed[vehicles.places.link]] = _UNKNOWN
     for row, destination in enumerate(table.destinations):
@@ -154,6 +156,20 @@ def _forget_touched(
         elif len(own := table.links[row]):
             sizes = np.fromiter(map(len, own), np.int64, len(own))
             _forget_changed(table.late_seconds[row], np.concatenate(own.tolist()), sizes, is_changed)
+
+
+def _forget_beatable(
+    table: RouteTable, router: Router, vehicles: Vehicles, lifted: Iterable[Restriction]
+) -> None:
+    """Forget each pair for which a route by way of these restrictions' links might be worth knowing."""
+    links = np.concatenate([restriction.links for restriction in lifted])
+    least_min, least_max = router.least_by_way_of(links, vehicles.places, table.destinations)
+    surest = np.full((*table.first.shape, 2), np.inf)
+    is_lawful = (table.route_count > 0) & ~table.is_last_resort
+    surest[is_lawful] = table.seconds[(table.first + table.route_count - 1)[is_lawful]]
+    may_be_surer = least_max < surest[..., MAX]
+    may_be_quicker = least_min < np.minimum(surest[..., MIN], table.late_seconds)
+    table.late_seconds[may_be_surer | may_be_quicker] = _UNKNOWN
 
 
 @leaf_kernel
@@ -176,6 +192,7 @@ def _completed(table: RouteTable, router: Router, vehicles: Vehicles, late_secon
     late_seconds = late_seconds + _SPARE_SECONDS * (late_seconds > 0)
     table.late_seconds[is_missing] = late_seconds[is_missing]
     table.route_count[is_missing] = 0
+    table.is_last_resort[is_missing] = False
     table.links[is_missing] = _boxed([_NO_LINKS])
     filler = _Filler(table, router)
     destinations = None
@@ -223,6 +240,7 @@ class _Filler:
             self._seconds.append(frontier.cost)
             self._next_route += len(frontier.cost)
         if unlawful:  # were it closed, the vehicle might stop at another limit
+            table.is_last_resort[line][unlawful.origin] = True
             routes = np.arange(len(unlawful.origin))
             for cell, own in zip(
                 unlawful.origin.tolist(), self._links(unlawful, routes, routes + 1), strict=True

@@ -254,6 +254,47 @@ class Router:
         table[table > limit] = np.inf
         return table
 
+    def least_by_way_of(self, links: Indices, origins: Places, destinations: Sequence[WaysIn]) -> Floats:
+        """By bound, destination and origin: no route that uses one of `links` costs less, whatever is restricted.
+
+        It leaves out a route that begins or ends part of the way along one of them.
+        """
+        free = Router(
+            self.roads, self.shapes, self.layer, link_cost=self.link_cost, on_foot=self.surface.on_foot
+        )
+        graph = self.layer.graph
+        arcs = np.flatnonzero(np.isin(self.layer.arc_link, links))
+
+        def as_one_place(nodes: Indices) -> PartLinks:
+            return PartLinks(
+                np.zeros(len(nodes), np.int32), nodes, np.zeros((len(nodes), 2)), np.zeros(len(nodes))
+            )
+
+        ends = free.destinations(destinations)
+        entries = free._entries(ends.goals)
+        legs = (
+            (free._exits(origins, _NO_GOALS), as_one_place(graph.tail[arcs]), (len(origins.link), 1)),
+            (
+                as_one_place(graph.head[arcs]),
+                entries._replace(place=ends.owner[entries.place]),
+                (1, len(destinations)),
+            ),
+        )
+        least = np.zeros((2, len(destinations), len(origins.link)))
+        for bound in (MIN, MAX):
+            for leaving, arriving, shape in legs:
+                costs = graph_costs(
+                    graph,
+                    free._arc_cost,
+                    bound=bound,
+                    exits=leaving,
+                    entries=arriving,
+                    shape=shape,
+                    limit=np.inf,
+                )
+                least[bound] += costs.T
+        return least
+
     @cached_property
     def _reversed_arc_cost(self) -> Floats:
         return self._arc_cost.take(self.layer.graph.out_arc, axis=1)

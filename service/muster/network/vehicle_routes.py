@@ -71,7 +71,9 @@ def find_routes(router: Router, destination: WaysIn, vehicles: Vehicles, wanted:
         found.searches.append(lawful)
         arriving = np.unique(lawful.frontier.origin)
         has_enough = (own.stock[arriving].sum(axis=0) >= np.minimum(own.quota, own.stock.sum(axis=0))).all()
-        (beaten if has_enough else found.without_lawful_route).update(set(origins).difference(arriving.tolist()))
+        (beaten if has_enough else found.without_lawful_route).update(
+            set(origins).difference(arriving.tolist())
+        )
     if beaten:
         # One of them may have no lawful route at all, and be soon enough by its last resort.
         frontiers = [routes.frontier for routes in found.searches]
@@ -79,7 +81,9 @@ def find_routes(router: Router, destination: WaysIn, vehicles: Vehicles, wanted:
         as_far = wanted._replace(horizon_seconds=max(float(latest), wanted.horizon_seconds))
         free = router.routes_to(destination, vehicles.places, as_far)
         barred.update(_barred_routes(router, free, vehicles))
-        found.without_lawful_route.update(_cut_off(router, destination, vehicles, beaten.intersection(barred)))
+        found.without_lawful_route.update(
+            _cut_off(router, destination, vehicles, beaten.intersection(barred))
+        )
     if not found.without_lawful_route:
         return found
 

@@ -19,8 +19,6 @@ UNCALIBRATED_TYPICAL_SHARE = 0.4
 
 _SATURDAY = 5
 _NO_APPROACHES = np.empty((0, 3))
-_NO_CLEARED_ROWS = np.empty(0, np.int64)
-_NO_CLEARED_EFFECTS = np.empty((0, 3, 3))
 
 
 class CrewTable(NamedTuple):
@@ -29,6 +27,15 @@ class CrewTable(NamedTuple):
     crews: Sequence[Crew]
     effects: Floats  # by crew, part and quantile
     station: Longs  # by crew, its station's number in the model; -1 if the model does not know it
+
+
+class ClearedTable(NamedTuple):
+    """Crews that may still be coming back from a call, looked up once for all calls at one moment."""
+
+    rows: Longs  # in the `CrewTable`
+    effects: Floats  # by crew, nine numbers
+    still_out_share: Floats
+    points: Floats  # by crew, its station and where it cleared
 
 
 class Timing:
@@ -47,6 +54,7 @@ class Timing:
         self._values = np.array(values, np.float64).reshape(-1, 9)
         self._call_types = effects.get(Kind.CALL_TYPE, {})
         self._on_road = self._sum([(Kind.ON_ROAD, "all", 1.0)])
+        self._detours = np.array([self._sum([(*effect, 1.0)]).ravel() for effect in terms.DETOUR_EFFECTS])
         self._day = _usual_parts(profile.turnout, profile.start)
         self._night = _usual_parts(profile.night_turnout or profile.turnout, profile.start)
 
@@ -99,7 +107,23 @@ class Timing:
         stations = np.array([self._stations.get(crew.station_id, -1) for crew in crews], np.int64)
         return CrewTable(crews, effects, stations)
 
-    def parts(self, call: Call, table: CrewTable, on_road: Flags, cleared: Mapping[int, Cleared]) -> Floats:
+    def cleared_table(
+        self, table: CrewTable, cleared: Mapping[int, Cleared], hour: float | None
+    ) -> ClearedTable | None:
+        """From the last calls of some crews, by row of `table`. None if they make no difference."""
+        if not (self.model and cleared):
+            return None
+        ages = [last_call.seconds_ago for last_call in cleared.values()]
+        return ClearedTable(
+            rows=np.array(list(cleared), np.int64),
+            effects=np.array([self._sum(terms.cleared_time_terms(hour, age)).ravel() for age in ages]),
+            still_out_share=np.array([terms.still_out_share(age) for age in ages]),
+            points=np.array(
+                [(table.crews[row].station_point, last_call.point) for row, last_call in cleared.items()]
+            ),
+        )
+
+    def parts(self, call: Call, table: CrewTable, on_road: Flags, cleared: ClearedTable | None) -> Floats:
         """Seconds by crew, part (`TURNOUT`, `START`, `LEAD`) and quantile (`LOW`, `TYPICAL`, `HIGH`).
 
         One more row follows those of the crews: that of a usual crew in quarters.
@@ -108,12 +132,10 @@ class Timing:
             call: Its type must be one that `call_type` gave.
             table: The crews.
             on_road: By crew, whether it is known to be away from its station.
-            cleared: By row of the table, the last call of each crew that may still be coming back from it.
+            cleared: For the call's hour.
         """
         shared = self.usual_parts(call.hour)
         approaches = _NO_APPROACHES
-        cleared_rows = _NO_CLEARED_ROWS
-        cleared_effects = _NO_CLEARED_EFFECTS
         if self.model:
             latitude = self.model.grid_latitude
             shared = shared + self._sum(terms.call_terms(call, latitude))
@@ -121,24 +143,18 @@ class Timing:
             approaches = np.array(
                 [(*self._approach_spans.get(key, (0, 0)), weight) for key, weight in corners]
             )
-        if self.model and cleared:
-            cleared_rows = np.array(list(cleared), np.int64)
-            cleared_effects = np.array(
-                [
-                    self._sum(terms.cleared_terms(call, table.crews[row].station_point, last_call))
-                    for row, last_call in cleared.items()
-                ]
-            )
         own = _own_effects(table.effects, table.station, approaches, self._approaches, self._values)
-        if len(cleared_rows):
-            own[cleared_rows] += cleared_effects
+        if cleared:
+            weights = terms.detour_weights(call.point, cleared.points) * cleared.still_out_share[:, None]
+            own[cleared.rows] += (cleared.effects + weights @ self._detours).reshape(-1, 3, 3)
         return _combined(shared, own, on_road, self._on_road)
 
     def run_parts(self, call: Call, crew: Crew) -> Floats:
         """`parts`, for one crew on one call of any type."""
         call = call._replace(call_type=self.call_type(call.call_type))
-        cleared = {0: crew.cleared} if crew.cleared else {}
-        parts: Floats = self.parts(call, self.crew_table([crew]), np.array([crew.on_road]), cleared)[0]
+        table = self.crew_table([crew])
+        cleared = self.cleared_table(table, {0: crew.cleared} if crew.cleared else {}, call.hour)
+        parts: Floats = self.parts(call, table, np.array([crew.on_road]), cleared)[0]
         return parts
 
     def _sum(self, wanted: Iterable[Term]) -> Floats:
@@ -155,8 +171,12 @@ class Timing:
 
 def call_at(point: Point, local_time: datetime, *, lights: bool, call_type: str) -> Call:
     """A call made at a time on the region's clock."""
-    hour = local_time.hour + local_time.minute / 60
-    return Call(point, hour, local_time.weekday() >= _SATURDAY, lights, call_type)
+    return Call(point, hour_of(local_time), local_time.weekday() >= _SATURDAY, lights, call_type)
+
+
+def hour_of(local_time: datetime) -> float:
+    """To the minute."""
+    return local_time.hour + local_time.minute / 60
 
 
 def _usual_parts(turnout: tuple[float, float], start: tuple[float, float]) -> Floats:

@@ -34,8 +34,13 @@ def cheapest_flow(network: FlowNetwork, supplies: Longs, sink: int) -> Longs:
         supplies: Those of the first nodes, by node.
         sink: The last node.
     """
-    solve = _solve_briefly if len(network.tail) <= _BRIEF_ARCS else _solve_without_gil
-    return solve(network, supplies, sink)
+    if len(network.tail) <= _BRIEF_ARCS:
+        return _solve_briefly(network, supplies, sink)
+    # With each node's arcs side by side in memory, it takes a fraction of the time.
+    order = network.tail.astype(np.min_scalar_type(sink)).argsort(kind="stable")
+    flow = np.empty(len(order), np.int64)
+    flow[order] = _solve_without_gil(FlowNetwork(*(column.take(order, axis=0) for column in network)), supplies, sink)
+    return flow
 
 
 class _Residual(NamedTuple):

@@ -8,7 +8,7 @@ from muster.engines.dispatch.recommendation import Pick
 from muster.region.arrival.model import LEAD, START, TURNOUT, Estimate
 from muster.region.arrival.terms import BACK_HOME_SECONDS, CLEARED_KNOT_SECONDS, Cleared
 from muster.region.report import first_few
-from muster.region.timing import call_at
+from muster.region.timing import call_at, hour_of
 from muster.state.checks import to_seconds
 from muster.state.snapshot import Snapshot
 from muster_client.v1.dispatch_pb2 import RecommendRequest
@@ -28,6 +28,9 @@ class Arrivals:
         self._timing = snapshot.jurisdiction.timing
         self._local_time = datetime.fromtimestamp(dispatch_time, snapshot.jurisdiction.region.time_zone)
         self._cleared = _just_cleared(snapshot, dispatch_time) if self._timing.model else {}
+        self._cleared_table = self._timing.cleared_table(
+            self._apparatus.crew_table, self._cleared, hour_of(self._local_time)
+        )
 
     def run_times(self, incident: Incident | RecommendRequest) -> RunTimes:
         """How every source's run to this incident or place is timed."""
@@ -37,7 +40,7 @@ class Arrivals:
         call = call_at(
             point, self._local_time, lights=lights, call_type=timing.call_type(incident.incident_type)
         )
-        parts = timing.parts(call, self._apparatus.crew_table, self._apparatus.on_road, self._cleared)
+        parts = timing.parts(call, self._apparatus.crew_table, self._apparatus.on_road, self._cleared_table)
         return RunTimes(
             turnout=parts[:, TURNOUT],
             start=parts[:, START],

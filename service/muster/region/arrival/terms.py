@@ -8,6 +8,10 @@ import math
 from enum import StrEnum
 from typing import NamedTuple
 
+import numpy as np
+
+from muster.base.arrays import Floats
+
 HOURS_BETWEEN_KNOTS = 3
 PLACE_METERS = 250.0
 APPROACH_METERS = 500.0
@@ -39,6 +43,12 @@ class Kind(StrEnum):
     CLEARED_FAR = "cleared_far"  # for each kilometre beyond a short detour
     ON_ROAD = "on_road"
 
+
+DETOUR_EFFECTS = (
+    (Kind.CLEARED_DETOUR, "nearer"),
+    (Kind.CLEARED_DETOUR, "farther"),
+    (Kind.CLEARED_FAR, "all"),
+)
 
 Point = tuple[float, float]  # latitude and longitude
 Term = tuple[Kind, str, float]  # which effect, by kind and key, and its weight
@@ -72,12 +82,12 @@ class Crew(NamedTuple):
 def call_terms(call: Call, grid_latitude: float) -> list[Term]:
     """The terms that count for every unit. The grid of places is square at `grid_latitude`."""
     terms = [(Kind.BASE, "all", 1.0)]
-    terms += _hour_terms(Kind.HOUR, call, 1.0)
+    terms += _hour_terms(Kind.HOUR, call.hour, 1.0)
     if call.weekend:
-        terms += _hour_terms(Kind.WEEKEND_HOUR, call, 1.0)
+        terms += _hour_terms(Kind.WEEKEND_HOUR, call.hour, 1.0)
     if not call.lights:
         terms.append((Kind.NO_LIGHTS, "all", 1.0))
-        terms += _hour_terms(Kind.NO_LIGHTS_HOUR, call, 1.0)
+        terms += _hour_terms(Kind.NO_LIGHTS_HOUR, call.hour, 1.0)
     if call.call_type:
         terms.append((Kind.CALL_TYPE, call.call_type, 1.0))
     corners = grid_corners(call.point, PLACE_METERS, grid_latitude)
@@ -92,23 +102,47 @@ def quarters_terms(crew: Crew) -> list[Term]:
 
 def cleared_terms(call: Call, station_point: Point, cleared: Cleared) -> list[Term]:
     """The terms of a crew that has just cleared, and may be anywhere between that call and its station."""
+    terms = cleared_time_terms(call.hour, cleared.seconds_ago)
+    if share := still_out_share(cleared.seconds_ago):
+        (weights,) = detour_weights(call.point, np.array([[station_point, cleared.point]])).tolist()
+        pairs = zip(DETOUR_EFFECTS, weights, strict=True)
+        terms += [(kind, key, share * weight) for (kind, key), weight in pairs if weight]
+    return terms
+
+
+def cleared_time_terms(hour: float | None, seconds_ago: float) -> list[Term]:
+    """Those of `cleared_terms` that are the same wherever the call is."""
     terms = []
     knots = CLEARED_KNOT_SECONDS
     for index in range(len(knots) - 1):
-        if knots[index] <= cleared.seconds_ago < knots[index + 1]:
-            share = (cleared.seconds_ago - knots[index]) / (knots[index + 1] - knots[index])
+        if knots[index] <= seconds_ago < knots[index + 1]:
+            share = (seconds_ago - knots[index]) / (knots[index + 1] - knots[index])
             terms.append((Kind.CLEARED, f"{knots[index]:.0f}", 1 - share))
             if index + 2 < len(knots):
                 terms.append((Kind.CLEARED, f"{knots[index + 1]:.0f}", share))
-    still_out = min((BACK_HOME_SECONDS - cleared.seconds_ago) / (BACK_HOME_SECONDS - _STILL_OUT_SECONDS), 1)
-    if terms and still_out > 0:
-        terms += _hour_terms(Kind.CLEARED_HOUR, call, still_out)
-        detour = _kilometers(cleared.point, call.point) - _kilometers(station_point, call.point)
-        key = "farther" if detour > 0 else "nearer"
-        terms.append((Kind.CLEARED_DETOUR, key, still_out * min(abs(detour), _SHORT_DETOUR_KILOMETERS)))
-        if detour > _SHORT_DETOUR_KILOMETERS:
-            terms.append((Kind.CLEARED_FAR, "all", still_out * (detour - _SHORT_DETOUR_KILOMETERS)))
+    if still_out := still_out_share(seconds_ago):
+        terms += _hour_terms(Kind.CLEARED_HOUR, hour, still_out)
     return terms
+
+
+def still_out_share(seconds_ago: float) -> float:
+    """From 1 for a crew that has only just cleared, to 0 for one that is surely home."""
+    if not 0 <= seconds_ago < BACK_HOME_SECONDS:
+        return 0.0
+    return min((BACK_HOME_SECONDS - seconds_ago) / (BACK_HOME_SECONDS - _STILL_OUT_SECONDS), 1.0)
+
+
+def detour_weights(call_point: Point, crew_points: Floats) -> Floats:
+    """By crew, the weight of each of `DETOUR_EFFECTS` while it is still out.
+
+    `crew_points` has two for each crew: its station, and where it cleared.
+    """
+    north = crew_points[..., 0] - call_point[0]
+    east = (crew_points[..., 1] - call_point[1]) * np.cos(np.radians(crew_points[..., 0]))
+    from_station, from_last_call = np.hypot(north, east).T * (_METERS_PER_DEGREE / 1000)
+    detour = from_last_call - from_station
+    kilometers = np.column_stack((-detour, detour, detour - _SHORT_DETOUR_KILOMETERS))
+    return kilometers.clip(0.0, (_SHORT_DETOUR_KILOMETERS, _SHORT_DETOUR_KILOMETERS, np.inf))
 
 
 def run_terms(call: Call, crew: Crew, grid_latitude: float) -> list[Term]:
@@ -141,18 +175,12 @@ def grid_corners(point: Point, meters: float, grid_latitude: float) -> list[tupl
     ]
 
 
-def _hour_terms(kind: Kind, call: Call, weight: float) -> list[Term]:
-    if call.hour is None:
+def _hour_terms(kind: Kind, hour: float | None, weight: float) -> list[Term]:
+    if hour is None:
         return []
-    knot, share = divmod(call.hour / HOURS_BETWEEN_KNOTS, 1)
+    knot, share = divmod(hour / HOURS_BETWEEN_KNOTS, 1)
     before = int(knot) * HOURS_BETWEEN_KNOTS
     return [
         (kind, str(before % 24), weight * (1 - share)),
         (kind, str((before + HOURS_BETWEEN_KNOTS) % 24), weight * share),
     ]
-
-
-def _kilometers(first: Point, second: Point) -> float:
-    north = first[0] - second[0]
-    east = (first[1] - second[1]) * math.cos(math.radians(first[0]))
-    return math.hypot(north, east) * _METERS_PER_DEGREE / 1000
