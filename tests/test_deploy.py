@@ -14,7 +14,7 @@ import trustme
 import typer
 import yaml
 
-from muster.cli.main import app
+from muster.cli.commands import app
 from tests.maps import Town
 from tests.serving import serving
 

@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 import typer
 
-from muster.cli.main import app
+from muster.cli.commands import app
 from muster.region.demo import demo_region
 from muster.region.store import save_region
 from tests.serving import ServerProcess, muster

@@ -1,10 +1,13 @@
-"""Dispatch against OSRM and NetworkX on Porto, and against an empty call on Baltimore.
+"""Dispatch against OSRM and NetworkX on Porto, and against an empty call and a script on Baltimore.
 
 MUSTER_TEST_DATA=... python -m tests.benchmarks.dispatch --osrm-python PATH
 """
 
 import argparse
+import subprocess
+import sys
 import tempfile
+import time
 from pathlib import Path
 
 import grpc
@@ -12,13 +15,25 @@ import networkx as nx
 import numpy as np
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-from muster.engines.dispatch.fleet import Fleet, Need, Roster, RunTimes, Source, WaitingIncident
+from muster.engines.dispatch.fleet import Fleet, Need, Roster, Source, WaitingIncident
 from muster.engines.dispatch.recommend import recommend
+from muster.features.dispatch.arrivals import Arrivals
 from muster.state.jurisdiction import Jurisdiction
+from muster.state.snapshot import Snapshot
 from muster_client.v1 import dispatch_pb2, dispatch_pb2_grpc
-from tests.benchmarks.cities import BALTIMORE, PORTO, data, imported, percentiles, random_places, timed
+from tests.benchmarks.cities import (
+    BALTIMORE,
+    PORTO,
+    calibrated,
+    data,
+    imported,
+    percentiles,
+    random_places,
+    timed,
+    with_engines,
+)
 from tests.benchmarks.osrm_peer import Osrm
-from tests.serving import ServerProcess
+from tests.serving import MUSTER, ServerProcess
 
 UNITS = 100
 NEEDED = 6
@@ -27,16 +42,17 @@ CALLS = 5_000
 
 
 def engine(folder, osrm_python):
-    jurisdiction = Jurisdiction(imported(PORTO, folder / "porto"))
+    roads = imported(PORTO, folder / "roads")
+    units = random_places(roads, UNITS, 1)
+    jurisdiction = Jurisdiction(calibrated(with_engines(roads, units), folder / "porto"))
     network = jurisdiction.network
     router = jurisdiction.open_roads
     profile = jurisdiction.region.profile
-    units = random_places(jurisdiction.region, UNITS, 1)
     incidents = random_places(jurisdiction.region, INCIDENTS, 2).tolist()
     roster = Roster(
         [Source(f"E{n}", f"E{n}", f"E{n}", ("engine",), profile.apparatus["engine"]) for n in range(UNITS)]
     )
-    times = RunTimes.alike(UNITS, turnout=profile.turnout, start=profile.start)
+    arrivals = Arrivals(Snapshot.empty(jurisdiction, ""), time.time())
 
     def dispatch(point, deadline):
         """Snaps all 101 points, as OSRM does; then picks, lays out routes, explains and verifies."""
@@ -45,6 +61,9 @@ def engine(folder, osrm_python):
             places=network.snap_units(units),
             available=np.ones(UNITS, bool),
             stale_position_seconds=np.zeros(UNITS),
+        )
+        times = arrivals.run_times(
+            dispatch_pb2.RecommendRequest(location={"latitude": point[0], "longitude": point[1]})
         )
         incident = WaitingIncident("", network.ways_in(*point), (Need("engine", NEEDED, deadline),), times)
         return recommend(router, fleet, [incident])[0]
@@ -85,15 +104,15 @@ def engine(folder, osrm_python):
         _compare("OSRM, 100 by 1 table", tables, ours)
 
 
-def _compare(name, theirs, ours):
+def _compare(name, theirs, ours, ours_is="Muster"):
     theirs, ours = (1000 * np.median(seconds) for seconds in (theirs, ours))
     print(
-        f"  {name}: median {theirs:.2f} ms, {theirs / ours:.1f} times the {ours:.2f} ms of Muster beside it"
+        f"  {name}: median {theirs:.2f} ms, {theirs / ours:.1f} times the {ours:.2f} ms of {ours_is} beside it"
     )
 
 
 def rpc(folder):
-    region = imported(BALTIMORE, folder / "baltimore")
+    region = calibrated(imported(BALTIMORE, folder / "roads"), folder / "baltimore")
     requests = [
         dispatch_pb2.RecommendRequest(
             location={"latitude": latitude, "longitude": longitude},
@@ -115,6 +134,7 @@ def rpc(folder):
         for block in range(0, CALLS, 250):
             full += [timed(ask, request) for request in requests[block : block + 250]][10:]
             empty += [timed(check, nothing) for _ in range(250)][10:]
+        command_seconds, script_seconds = _start_up(server, requests[0].location)
     ratios = percentiles(full) / percentiles(empty)
     print(f"Baltimore: 3 engines within 480 s, at {CALLS:,} places")
     print("  Recommend: median {:.3f} ms, 99th percentile {:.3f} ms".format(*percentiles(full)))
@@ -124,6 +144,33 @@ def rpc(folder):
         )
     )
     print("  Ratio: {:.2f} at the median, {:.2f} at the 99th percentile".format(*ratios))
+    _compare("`muster dispatch`", command_seconds, script_seconds, ours_is="a script")
+
+
+def _start_up(server, location):
+    """The seconds of the command, and of a script that makes the same call, in turn."""
+    at = f"{location.latitude},{location.longitude}"
+    command = [
+        *MUSTER,
+        "dispatch",
+        "--server",
+        server.grpc,
+        "--at",
+        at,
+        "--need",
+        "engine=3",
+        "--deadline",
+        "480",
+    ]
+    call = f"Client('{server.grpc}').recommend({at}, dict(engine=3), deadline_seconds=480)"
+    script = [
+        sys.executable,
+        "-c",
+        f"from muster_client import Client; print({call}.recommendation.truth_value)",
+    ]
+    return np.array(
+        [[timed(subprocess.check_output, each) for each in (command, script)] for _ in range(30)]
+    ).T
 
 
 if __name__ == "__main__":

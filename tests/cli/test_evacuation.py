@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from muster.base.errors import InputError
-from muster.cli.main import app
+from muster.cli.commands import app
 from muster.region.store import save_region
 from tests.features.evacuation.towns import RIVER, river_region
 from tests.serving import eventually, muster, serving

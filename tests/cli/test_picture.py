@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from muster.base.errors import InputError
-from muster.cli.main import app
+from muster.cli.commands import app
 from muster_client import CallError
 from tests.serving import muster, serving
 from tests.state.events.test_alerts import around, cap, info

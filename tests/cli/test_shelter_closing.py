@@ -4,7 +4,7 @@ import json
 import pytest
 from typer.main import get_command
 
-from muster.cli.main import app
+from muster.cli.commands import app
 from tests.features.shelter_closing import village
 from tests.features.shelter_closing.village import STEADY, counts, day, update
 from tests.serving import muster, serving

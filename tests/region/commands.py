@@ -3,7 +3,7 @@
 from typer.testing import CliRunner
 
 from muster.base.errors import InputError
-from muster.cli.main import app
+from muster.cli.commands import app
 
 
 def muster(command, *, fails=False):

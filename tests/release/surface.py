@@ -11,7 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import muster_client
 import muster_client.v1
-from muster.cli.main import app
+from muster.cli.commands import app
 
 REQUIRED = " is required"
 # Labels whose values are fixed names, on which a dashboard may select.

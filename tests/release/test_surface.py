@@ -6,7 +6,7 @@ import sys
 import grpc
 import typer
 
-from muster.cli.main import app
+from muster.cli.commands import app
 from muster_client import AsyncClient, CallError, Tls
 from tests.release import surface
 from tests.release.fernwick import SAMPLES, bearer, call

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from typer.testing import CliRunner
 
-from muster.cli.main import app
+from muster.cli.commands import app
 from muster_client import CallError
 from muster_client.v1.evacuation_pb2 import GetEvacuationPlanRequest
 from muster_client.v1.events_pb2 import SHELTER_STATUS_CLOSED, SHELTER_STATUS_LOST, SHELTER_STATUS_OPEN, Event

@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from muster.region.text import decode, read_text
-from muster.server.json_messages import from_document, parse_json
 from muster_client.v1.events_pb2 import Event
 from muster_client.v1.state_pb2 import RecordEventsRequest
 
@@ -20,6 +19,8 @@ def read_events(file: Path | None) -> list[Event]:
     """The event, or the list of events, in a JSON file. Empty if there is no `file`."""
     if file is None:
         return []
+    from muster.server.json_messages import from_document, parse_json
+
     document = parse_json(read_input(file))
     events = document if isinstance(document, list) else [document]
     return list(from_document({"events": events}, RecordEventsRequest).events)

@@ -30,9 +30,11 @@ from muster_client.v1.events_pb2 import (
 )
 
 BUSY = (UNIT_STATUS_EN_ROUTE, UNIT_STATUS_ON_SCENE)
-# Cached properties of `Apparatus`.
-_SAME_WHEREVER_UNITS_ARE = ("units", "roster_index_of", "station_of", "crew_table")
-_SAME_WHILE_NONE_COMES_OR_GOES = ("on_road", "without_crew", "_sources", "_free", "_away", "_in_quarters")
+# The cached properties of `Apparatus` that a change leaves as they were. In a large fleet, the next dispatch would
+# take several times as long to work them out again.
+_SAME_UNITS = ("roster_index_of", "station_of", "crew_table", "_station_places")
+_SAME_UNITS_AWAY = (*_SAME_UNITS, "on_road", "_sources", "_roster")
+_SAME_STATUSES = (*_SAME_UNITS_AWAY, "units", "without_crew", "_free", "_away", "_in_quarters")
 
 
 class LiveUnit(NamedTuple):
@@ -115,7 +117,14 @@ class Apparatus:
             change.in_quarters or change.status in (*BUSY, UNIT_STATUS_OUT_OF_SERVICE)
         ):
             last_calls = {name: call for name, call in last_calls.items() if name != change.unit_id}
-        return replace(self, updates={**self.updates, change.unit_id: total}, last_calls=last_calls)
+        changed = replace(self, updates={**self.updates, change.unit_id: total}, last_calls=last_calls)
+        before = self.unit(change.unit_id)
+        after = changed.unit(change.unit_id)
+        if not (before and after and before._replace(status=after.status) == after):
+            return changed
+        if "units" in vars(self):
+            vars(changed)["units"] = {**self.units, after.id: after}
+        return self._handing_on(_SAME_UNITS_AWAY, changed)
 
     def cleared(self, unit_ids: Iterable[str], location: LatLng, time: float) -> "Apparatus":
         """With these crews freed from a call at this place and time. Those freed long before are forgotten."""
@@ -126,7 +135,7 @@ class Apparatus:
         }
         for name in unit_ids:
             last_calls[name] = LastCall(unit_id=name, clear_time=to_timestamp(time), location=location)
-        return replace(self, last_calls=last_calls)
+        return self._handing_on(_SAME_STATUSES, replace(self, last_calls=last_calls))
 
     def restocked(self, station_id: str, stock: Mapping[str, int]) -> "Apparatus":
         """With these counts in place of the station's. Its other supplies stay."""
@@ -147,9 +156,12 @@ class Apparatus:
         changed = replace(
             self, away=_with(self.away, unit_id, away), flagged=_with(self.flagged, unit_id, flagged)
         )
-        # In a large fleet this happens every second, and the next dispatch would have to work all of these out again.
-        kept = _SAME_WHEREVER_UNITS_ARE + _SAME_WHILE_NONE_COMES_OR_GOES * (changed.away == self.away)
-        vars(changed).update({name: vars(self)[name] for name in kept if name in vars(self)})
+        return self._handing_on(
+            _SAME_STATUSES if changed.away == self.away else (*_SAME_UNITS, "units"), changed
+        )
+
+    def _handing_on(self, properties: Iterable[str], changed: "Apparatus") -> "Apparatus":
+        vars(changed).update({name: vars(self)[name] for name in properties if name in vars(self)})
         return changed
 
     def is_free(self, unit_id: str) -> bool:
@@ -274,18 +286,21 @@ class Apparatus:
         return names, rows, self._free[rows]
 
     @cached_property
+    def _roster(self) -> Roster:
+        return Roster([source for _, source in self._sources])
+
+    @cached_property
+    def _station_places(self) -> Places:
+        rows = [self.jurisdiction.station_row[name] for name in self.station_of]
+        return self.jurisdiction.network.stations.take(np.array(rows, np.int64))
+
+    @cached_property
     def _in_quarters(self) -> Fleet:
-        jurisdiction = self.jurisdiction
-        count = len(self._sources)
-        places = jurisdiction.network.stations.take(
-            np.array([jurisdiction.station_row[name] for name in self.station_of], np.int64)
-        )
-        roster = Roster([source for _, source in self._sources])
         return Fleet(
-            roster=roster,
-            places=places,
+            roster=self._roster,
+            places=self._station_places,
             available=self._free,
-            stale_position_seconds=np.zeros(count),
+            stale_position_seconds=np.zeros(len(self._sources)),
         )
 
 

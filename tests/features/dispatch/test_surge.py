@@ -99,6 +99,8 @@ class Disaster:
                 event(dispatch_committed={"incident_id": incident, "assignments": [{"unit_id": unit}]}),
                 event(unit_moved={"unit_id": unit, "location": self.location()}),
                 event(unit_updated={"unit_id": unit, "in_quarters": True}),
+                event(unit_updated={"unit_id": unit, "status": random.randint(1, 4)}),
+                event(unit_updated={"unit_id": unit, "station_id": random.choice(self.region.stations).id}),
                 event(road_restricted={"point": self.location()}),
                 event(road_restricted={"links": {"link_ids": [link]}, "slowdown_factor": 3}),
                 event(road_restricted={"area": area}),
@@ -129,8 +131,9 @@ def test_kept_routes_and_reaches_give_the_answers_of_a_cold_solve(tmp_path, monk
             snapshot = server.runtime.store.current
             dispatcher = LiveDispatch(snapshot, time.time())
             waiting = dispatcher.other_waiting()
+            afresh = LiveDispatch(snapshot._replace(apparatus=replace(snapshot.apparatus)), dispatcher.now)
             cold = engine.recommend(
-                dispatcher.router, dispatcher.fleet, waiting, answer_for=range(len(waiting))
+                afresh.router, afresh.fleet, afresh.other_waiting(), answer_for=range(len(waiting))
             )
             assert list(map(outcome, dispatcher.recommend_each(waiting))) == list(map(outcome, cold)), step
 

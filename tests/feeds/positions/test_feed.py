@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from muster.base.errors import InputError, UnavailableError
-from muster.cli.main import app
+from muster.cli.commands import app
 from muster.feeds.positions import intake, port, recorder
 from muster.feeds.positions.device_table import read_device_table
 from muster.feeds.positions.devices import Device

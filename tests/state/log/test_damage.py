@@ -17,7 +17,7 @@ import pytest
 from typer.testing import CliRunner
 
 from muster.base.errors import InputError, MusterError
-from muster.cli.main import app
+from muster.cli.commands import app
 from muster.region.store import save_region
 from muster.state.log.backup import verify as verify_backup
 from muster.state.log.opening import verify_log

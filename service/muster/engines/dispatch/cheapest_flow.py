@@ -39,7 +39,9 @@ def cheapest_flow(network: FlowNetwork, supplies: Longs, sink: int) -> Longs:
     # With each node's arcs side by side in memory, it takes a fraction of the time.
     order = network.tail.astype(np.min_scalar_type(sink)).argsort(kind="stable")
     flow = np.empty(len(order), np.int64)
-    flow[order] = _solve_without_gil(FlowNetwork(*(column.take(order, axis=0) for column in network)), supplies, sink)
+    flow[order] = _solve_without_gil(
+        FlowNetwork(*(column.take(order, axis=0) for column in network)), supplies, sink
+    )
     return flow
 
 

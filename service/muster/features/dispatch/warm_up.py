@@ -4,10 +4,15 @@ from datetime import datetime
 
 import numpy as np
 
+from muster.engines.dispatch.coverage import People, coverage
 from muster.engines.dispatch.fleet import Fleet, Need, Roster, RunTimes, Source, WaitingIncident
 from muster.engines.dispatch.recommend import recommend
+from muster.engines.dispatch.surge import JointAssignment
 from muster.network.interval import ZERO
 from muster.network.link_rules import VehicleSize
+from muster.network.reach import HomeReach
+from muster.network.restrictions import whole_links
+from muster.network.route_table import RouteTables
 from muster.network.ways_in import WaysIn
 from muster.region.arrival.terms import Crew
 from muster.region.timing import call_at
@@ -30,7 +35,11 @@ def warm_up(jurisdiction: Jurisdiction) -> None:
     times = RunTimes.alike(1, turnout=ZERO, start=ZERO)._replace(
         link_seconds=jurisdiction.no_lights_link_seconds
     )
-    recommend(router, fleet, [WaitingIncident("", WaysIn.at(place), (Need("engine", 1, 60.0),), times)])
+    incident = WaitingIncident("", WaysIn.at(place), (Need("engine", 1, 60.0),), times)
+    recommend(router, fleet, [incident])
+    _warm_up_surge(jurisdiction, fleet, incident)
+    people = People(HomeReach(place), np.ones(1))
+    coverage(router, fleet, people, "engine", 1.0, start_seconds=0.0, stations=place, move_ups=1)
     point = jurisdiction.network.point(0, 0.0)
     call = call_at(point, datetime.now(jurisdiction.region.time_zone), lights=True, call_type="")
     jurisdiction.timing.run_parts(call, Crew("unit", "depot", point))
@@ -38,3 +47,12 @@ def warm_up(jurisdiction: Jurisdiction) -> None:
     jurisdiction.network.ways_in(*roads.shape[0].tolist())
     roads.find_link("")
     from ortools.sat.python import cp_model  # noqa: F401 - fewest depots would wait for this import
+
+
+def _warm_up_surge(jurisdiction: Jurisdiction, fleet: Fleet, incident: WaitingIncident) -> None:
+    """Two incidents for one unit, as a road closes and reopens."""
+    tables = RouteTables()
+    incidents = [incident, incident._replace(id="other")]
+    last_link = jurisdiction.region.roads.link_count - 1
+    for router in (jurisdiction.network.driving([whole_links([last_link])]), jurisdiction.open_roads):
+        JointAssignment(router, fleet, incidents, tables)
