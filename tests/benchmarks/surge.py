@@ -35,7 +35,7 @@ from tests.benchmarks.cities import (
 from tests.serving import ServerProcess, muster
 
 ROUNDS = 15
-SIZES = (5, 20, 50, 100, 200, 480)
+SIZES = (5, 20, 50, 100, 200, 499)
 
 
 class Desk:
