@@ -24,8 +24,15 @@ from muster.base.time_limit import TimeLimit
 from muster.cli.output import print_table
 from muster.engines.shelter_closing.problem import ClosingProblem
 from muster.engines.shelter_closing.solve import ClosingMethod, solve, warm_up
+from muster.features.shelter_closing.replan import LAST_STAGE, replan
+from muster.features.shelter_closing.situation import observe
 from muster.features.shelter_closing.solver import read_problem
+from muster.state import reducer
+from muster.state.jurisdiction import Jurisdiction
+from muster.state.snapshot import Snapshot
 from muster_client.v1.closure_pb2 import SolveClosureRequest
+from tests.app.town import event
+from tests.features.evacuation.towns import real_city
 
 SEEDS = range(5)
 TABLE_3 = {1: 2, 3: 7, 6: 1, 10: 1, 11: 4, 13: 3, 14: 1, 16: 7, 19: 4, 21: 2, 22: 2, 24: 1, 25: 7}
@@ -95,7 +102,12 @@ def quality(problem, best_known):
     )
     yield "Ikoma, 5 s, worst of 3 seeds: proven gap", f"{gap:.2%}", "5%", gap <= 0.05
     plan, seconds = timed(problem, 60)
-    yield "Ikoma, 60 s: proven gap", f"{plan.gap:.2%} after {seconds:.1f} s", "2%", plan.gap <= 0.02
+    yield (
+        "Ikoma, 60 s: proven gap",
+        f"{plan.gap:.2%} after {seconds:.1f} s",
+        "proven optimal",
+        plan.proven_optimal,
+    )
 
 
 def peers(problem):
@@ -153,13 +165,36 @@ def scale(request):
         yield name, figure, "10%, in 2 GB", plan.gap <= 0.1 and peak <= 2e9
 
 
+def live_kochi():
+    """Each shelter's head count is made up, as a share of its capacity."""
+    region = real_city(Path(os.environ["MUSTER_TEST_DATA"]), "kochi")
+    for shares in ((0.05, 0.4), (0.2, 0.8), (0.6, 0.9)):
+        random = np.random.default_rng(1)
+        counts = [
+            event(
+                shelter_updated={
+                    "shelter_id": each.id,
+                    "head_count": int(each.capacity * random.uniform(*shares)),
+                }
+            )
+            for each in region.shelters
+        ]
+        situation = observe(reducer.suppose(Snapshot.empty(Jurisdiction(region), ""), counts))
+        schedule = None
+        for stage in range(LAST_STAGE + 1):
+            schedule, _ = replan(situation, schedule, stage)
+        plan = schedule.plan
+        name = "Kochi's live schedule, {:.0%} to {:.0%} full".format(*shares)
+        yield name, f"{plan.total_cost:,.0f}, gap {plan.gap:.1%}", "5%", plan.gap <= 0.05
+
+
 def main():
     request, best_known = ikoma()
     problem = read_problem(request)
     warm_up()
     # The large problems go first, since a child process's peak memory starts from its parent's.
     large = list(scale(request))
-    rows = [*quality(problem, best_known), *peers(problem), *warm_start(problem), *large]
+    rows = [*quality(problem, best_known), *peers(problem), *warm_start(problem), *large, *live_kochi()]
     print_table(["Case", "Measured", "Target", "Met"], [(*row, "yes" if met else "NO") for *row, met in rows])
     return 0 if all(met for *_, met in rows) else 1
 

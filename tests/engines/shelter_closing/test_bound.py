@@ -13,15 +13,20 @@ from tests.engines.shelter_closing.cases import cost_by_schedule, tiny_problems,
 
 
 @settings(max_examples=200)
-@given(problem=tiny_problems(), columns=st.integers(2, 4), rounds=st.sampled_from([3, 30, 300]))
+@given(
+    problem=tiny_problems(),
+    columns=st.integers(2, 4),
+    stays=st.integers(1, 3),
+    rounds=st.sampled_from([3, 30, 300]),
+)
 def test_bound_and_regrets_never_exceed_any_schedules_cost_however_few_neighbours_are_seen(
-    problem, columns, rounds
+    problem, columns, stays, rounds
 ):
     costs = {last_open: cost for last_open, cost in cost_by_schedule(problem).items() if cost < math.inf}
     if not costs:
         return
     arrays = to_arrays(problem)
-    lagrangian = LagrangianBound(arrays, columns)
+    lagrangian = LagrangianBound(arrays, columns, stays)
     bound, regret = lagrangian.ascend(
         lagrangian.begin(),
         arrays.earliest,

@@ -19,12 +19,16 @@ from muster.engines.shelter_closing.arrays import (
 )
 from muster.engines.shelter_closing.districts import CORE_SIZE, district_around
 from muster.engines.shelter_closing.relocation import Relocation, relocate
+from muster.engines.shelter_closing.rough_search import anneal_roughly
 from muster.engines.shelter_closing.rounding import round_schedule, with_enough_capacity
 from muster.engines.shelter_closing.search import anneal
 from muster.engines.shelter_closing.tree import BranchAndBound
 
 _TRIALS_PER_SHELTER = 80
 _FIRST_TEMPERATURE = 0.05  # as a share of the cost for each shelter
+_ROUGH_HEAT = 0.6
+# Shelters times steps squared, in a whole problem or a district, beyond which only the rough search is quick enough.
+_MOST_FINE_SIZE = 12_000
 _ROOT_ASCENTS = ((100, 10), (200, 30), (300, 60))  # the rounds of each, and how many its average spans
 
 
@@ -66,6 +70,7 @@ class _AnytimeSearch:
         self._tree: BranchAndBound | None = None
         self._shelters = np.flatnonzero(arrays.earliest < arrays.latest)
         self._by_district = len(self._shelters) > 2 * CORE_SIZE
+        self._is_rough = min(len(self._shelters), 2 * CORE_SIZE) * arrays.steps**2 > _MOST_FINE_SIZE
 
     @property
     def bound(self) -> float:
@@ -78,7 +83,10 @@ class _AnytimeSearch:
             slack = 1e-3 if self._by_district else 0.0
             self._try_schedule(with_enough_capacity(arrays, start), slack=slack)
         yield
-        if not self._by_district:
+        if len(self._shelters):
+            self._improve_roughly(_ROUGH_HEAT)
+            yield
+        if not (self._by_district or self._is_rough):
             self._accept(
                 self._anneal_from(arrays, self.best, self.best.last_open, self._price, temperature=0)
             )
@@ -93,7 +101,7 @@ class _AnytimeSearch:
         for stage, (rounds, memory) in enumerate(_ROOT_ASCENTS):
             tree.tighten_root(rounds, memory)
             yield
-            if self._by_district and stage < len(_ROOT_ASCENTS) - 1:
+            if self._by_district and not self._is_rough and stage < len(_ROOT_ASCENTS) - 1:
                 opened = tree.dive(stages=6) if stage else tree.root.average.opened
                 self._try_schedule(round_schedule(self._arrays, opened, self._random, noise=0), slack=0.02)
                 yield
@@ -103,7 +111,7 @@ class _AnytimeSearch:
     def _branch_and_improve(self, tree: BranchAndBound) -> Iterator[None]:
         """The longer that local search goes without a gain, the more turns branching gets."""
         opened = tree.root.average.opened
-        most_branches = 1 if self._by_district else 12
+        most_branches = 1 if self._by_district else 40
         rounds_without_gain = 0
         while not tree.exhausted:
             cost_before = self.best.cost
@@ -117,7 +125,9 @@ class _AnytimeSearch:
 
     def _improve(self, opened: Floats) -> Iterator[None]:
         """One round of local search, from the best plan or from near a fractional schedule."""
-        if self._by_district:
+        if self._is_rough:
+            self._improve_roughly(_ROUGH_HEAT * self._random.random())
+        elif self._by_district:
             yield from self._improve_each_district()
             self._try_schedule(self.best.last_open, slack=2e-4)
         else:
@@ -125,6 +135,13 @@ class _AnytimeSearch:
             start = rounded if self._random.random() < 0.6 else self.best.last_open
             self._accept(self._anneal_from(self._arrays, self.best, start, self._price, _FIRST_TEMPERATURE))
         yield
+
+    def _improve_roughly(self, heat: float) -> None:
+        found = anneal_roughly(
+            self._arrays, self.best.last_open, heat=heat, random=self._random, time_limit=self._time_limit
+        )
+        if (found != self.best.last_open).any():
+            self._try_schedule(found)
 
     def _improve_each_district(self) -> Iterator[None]:
         arrays = self._arrays

@@ -12,7 +12,8 @@ is a lower bound at any prices. The links are what make it far tighter than the 
 
 To keep large problems small, a group sees only the shelters nearest its origin and one more
 column, "elsewhere", which is as near as the nearest other shelter and as cheap as the cheapest. No
-real path costs less than its image there, so the bound holds.
+real path costs less than its image there, so the bound holds. And the groups of one origin
+with stays close together may be one cohort, which has one price for each link, and so one search.
 """
 
 from dataclasses import dataclass
@@ -23,7 +24,8 @@ from muster.base.arrays import Floats, Longs
 from muster.engines.shelter_closing.arrays import ClosingArrays
 from muster.engines.shelter_closing.bound_ascent import Multipliers, Neighbourhoods, RelaxedAverage, ascend
 
-_WORK_PER_ROUND = 50_000_000
+_COLUMNS = 32
+_AFFORDABLE_ROWS = 25_000
 
 
 @dataclass(eq=False)
@@ -43,19 +45,23 @@ class BoundState:
 
 
 class LagrangianBound:
-    """Bounds one problem. `columns` is how many a group sees; by default, as many as are affordable."""
+    """Bounds one problem.
 
-    def __init__(self, arrays: ClosingArrays, columns: int | None = None) -> None:
+    Args:
+        arrays: The problem.
+        columns: How many a cohort sees. By default, as many as are affordable.
+        stays_per_cohort: Fewer give a better bound, more slowly. By default, as few as are affordable.
+    """
+
+    def __init__(self, arrays: ClosingArrays, columns: int | None = None, stays_per_cohort: int = 0) -> None:
         self._arrays = arrays
-        origin, stay = np.nonzero(arrays.groups)
-        self._rows = int(stay.sum())
-        affordable = max(16, int((_WORK_PER_ROUND / max(self._rows, 1)) ** 0.5) // 8 * 8)
-        shelters = int(np.count_nonzero(arrays.latest))
-        self._columns = min(shelters + 1, columns or affordable)
-        first_row = stay.cumsum() - stay
-        groups = np.column_stack([origin, stay, arrays.groups[origin, stay], first_row])
-        neighbours, first_km, km = _nearest_shelters(arrays, self._columns)
-        self._neighbourhoods = Neighbourhoods(neighbours, first_km, km, np.ascontiguousarray(groups))
+        self._columns = min(int(np.count_nonzero(arrays.latest)) + 1, columns or _COLUMNS)
+        for stays in [stays_per_cohort] if stays_per_cohort else range(1, arrays.steps + 1):
+            cohorts, present = _cohorts(arrays, stays)
+            if len(present) <= _AFFORDABLE_ROWS:
+                break
+        self._rows = len(present)
+        self._neighbourhoods = Neighbourhoods(*_nearest_shelters(arrays, self._columns), cohorts, present)
 
     @property
     def work_per_round(self) -> int:
@@ -104,6 +110,19 @@ class LagrangianBound:
         return bound, regret
 
 
+def _cohorts(arrays: ClosingArrays, stays_per_cohort: int) -> tuple[Longs, Floats]:
+    """The `cohorts` and `present` of `Neighbourhoods`."""
+    stays = np.arange(arrays.steps + 1)
+    band = (stays - 1) // stays_per_cohort
+    leaving = arrays.groups[:, None] * (band == np.arange(band[-1] + 1)[:, None])  # [origin, band, stay]
+    origin, own_band = np.nonzero(leaving.any(axis=2))
+    present = leaving[origin, own_band][:, :0:-1].cumsum(axis=1)[:, ::-1]  # [cohort, step - 1]
+    last_stay = np.count_nonzero(present, axis=1)
+    first_row = last_stay.cumsum() - last_stay
+    cohorts = np.column_stack([origin, own_band * stays_per_cohort + 1, last_stay, first_row])
+    return np.ascontiguousarray(cohorts), present[present > 0].astype(np.float64)
+
+
 def _nearest_shelters(arrays: ClosingArrays, columns: int) -> tuple[Longs, Floats, Floats]:
     may_open = arrays.latest > 0
     ranked = arrays.nearest[may_open[arrays.nearest]].reshape(arrays.place_count, -1)
@@ -117,6 +136,8 @@ def _nearest_shelters(arrays: ClosingArrays, columns: int) -> tuple[Longs, Float
         km[origin, :-1, :-1] = arrays.km[np.ix_(near, near)]
         km[origin, :-1, -1] = arrays.km[np.ix_(near, far)].min(axis=1, initial=np.inf)
     km[:, -1, -1] = 0
+    for via in range(columns - 1):
+        np.minimum(km, km[:, :, via, None] + km[:, None, via], out=km)
     return ranked[:, : columns - 1].copy(), first_km, km
 
 

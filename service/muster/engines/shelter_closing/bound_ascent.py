@@ -6,29 +6,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from muster.base.arrays import Floats, Longs
-from muster.base.kernels import kernel
+from muster.base.kernels import kernel, leaf_kernel, wide
 from muster.engines.shelter_closing.arrays import ClosingArrays
 
 Singles = NDArray[np.float32]
 
 # How fast the prices of capacity and of counts move, against those of the links.
 _CAPACITY_WEIGHT = 0.3
-_COUNT_WEIGHT = 0.5
+_COUNT_WEIGHT = 0.05
 
-# The fields of a group.
+# The fields of a cohort.
 _ORIGIN = 0
-_STAY = 1
-_PEOPLE = 2
+_FIRST_STAY = 1
+_LAST_STAY = 2
 _FIRST_ROW = 3  # the row of its step 1
 
 
 class Neighbourhoods(NamedTuple):
-    """Each origin's neighbourhood. A row is one step of one group; a column is one neighbour."""
+    """Each origin's neighbourhood. A row is one step of one cohort; a column is one neighbour."""
 
     neighbours: Longs  # [origin, column], without the last column, which is elsewhere
     first_km: Floats  # [origin, column]
-    km: Floats  # [origin, column, column]
-    groups: Longs  # [group, field], in order of origin. The fields are numbered above
+    km: Floats  # [origin, column, column]. No way round is shorter than the direct one
+    cohorts: Longs  # [cohort, field], in order of origin. The fields are numbered above
+    present: Floats  # [row]: the cohort's people who are still in a shelter
 
 
 class Multipliers(NamedTuple):
@@ -47,92 +48,152 @@ class RelaxedAverage(NamedTuple):
     opened: Floats  # [step, shelter]
 
 
-@kernel
-def _route_groups(
+class _PathWork(NamedTuple):
+    """Working space for the paths of one cohort."""
+
+    cheapest: Longs  # [step]: the shelter that stands for elsewhere
+    capacity_price: Floats  # [step, column]
+    earned: Floats  # [step, column]
+    path_cost: Floats  # [step, column]
+    best_column: Longs  # [step]
+    # As paths are followed back, the people in each column that has any.
+    party_column: Longs
+    party_people: Floats
+
+
+@leaf_kernel
+def _route_cohorts(
     arrays: ClosingArrays,
     neighbourhoods: Neighbourhoods,
     prices: Multipliers,
-    chosen: Longs,
+    work: _PathWork,
+    share: Singles,
+    weight: float,
     load: Floats,
     income: Floats,
 ) -> float:
-    """Every group's shortest path. Fills each row's column, the loads, and what the links earn."""
+    """Everyone's shortest path. Adds it to `share` at `weight`, and fills the loads and what the links earn."""
     step_end, place_count = load.shape
-    first_km = neighbourhoods.first_km
+    neighbours, first_km, all_km, cohorts, present = neighbourhoods
+    cheapest, capacity_price, earned, path_cost, best_column, party_column, party_people = work
     columns = first_km.shape[1]
     elsewhere = columns - 1
-    link = prices.link
-    cheapest = np.zeros(step_end, np.int64)
-    least_price = np.full(step_end, np.inf)
     for step in range(1, step_end):
+        capacity_price[step, elsewhere] = np.inf
         for shelter in range(place_count):
             load[step, shelter] = 0.0
             income[step, shelter] = 0.0
-            if arrays.latest[shelter] >= step and prices.capacity[step, shelter] < least_price[step]:
+            if (
+                arrays.latest[shelter] >= step
+                and prices.capacity[step, shelter] < capacity_price[step, elsewhere]
+            ):
                 cheapest[step] = shelter
-                least_price[step] = prices.capacity[step, shelter]
-    capacity_price = np.empty((step_end, columns))
-    earned = np.zeros((step_end, columns))
-    path_cost = np.empty((step_end, columns))
+                capacity_price[step, elsewhere] = prices.capacity[step, shelter]
     total = 0.0
-    group_count = len(neighbourhoods.groups)
-    for group in range(group_count):
-        origin = neighbourhoods.groups[group, _ORIGIN]
-        stay = neighbourhoods.groups[group, _STAY]
-        people = neighbourhoods.groups[group, _PEOPLE]
-        row = neighbourhoods.groups[group, _FIRST_ROW] - 1
-        near = neighbourhoods.neighbours[origin]
-        km = neighbourhoods.km[origin]
-        if group == 0 or neighbourhoods.groups[group - 1, _ORIGIN] != origin:
+    for cohort in range(len(cohorts)):
+        origin = cohorts[cohort, _ORIGIN]
+        last_stay = cohorts[cohort, _LAST_STAY]
+        row = cohorts[cohort, _FIRST_ROW] - 1
+        near = neighbours[origin]
+        km = all_km[origin]
+        if cohort == 0 or cohorts[cohort - 1, _ORIGIN] != origin:
             for step in range(1, step_end):
-                capacity_price[step, elsewhere] = least_price[step]
                 for column in range(elsewhere):
                     may_open = arrays.latest[near[column]] >= step
                     capacity_price[step, column] = prices.capacity[step, near[column]] if may_open else np.inf
-        # The last round's path is still a path, and no part of the shortest costs more than it does.
-        ceiling = 0.0
-        for step in range(1, stay + 1):
-            column = chosen[row + step]
-            leg_km = first_km[origin, column] if step == 1 else km[chosen[row + step - 1], column]
-            ceiling += arrays.rate[step] * leg_km + capacity_price[step, column] + link[row + step, column]
-        # Forwards: the least cost of being in each column at each step.
-        for step in range(1, stay + 1):
-            rate = arrays.rate[step]
+
+        # Forwards: the least cost of being in each column at each step, which is the same for every stay.
+        for step in range(1, last_stay + 1):
             here = path_cost[step]
+            if step == 1:
+                for column in range(columns):
+                    here[column] = arrays.rate[1] * first_km[origin, column]
+            else:
+                _move_on(path_cost[step - 1], best_column[step - 1], km, arrays.rate[step], here)
+            link = prices.link[row + step]
+            people = present[row + step]
             for column in range(columns):
-                here[column] = rate * first_km[origin, column] if step == 1 else np.inf
-            for from_column in range(columns if step > 1 else 0):
-                so_far = path_cost[step - 1, from_column]
-                if so_far <= ceiling * (1 + 1e-9):
-                    for column in range(columns):
-                        onward = so_far + rate * km[from_column, column]
-                        here[column] = min(here[column], onward)
+                here[column] += capacity_price[step, column] + link[column]
             for column in range(columns):
-                here[column] += capacity_price[step, column] + link[row + step, column]
-                earned[step, column] += people * np.float64(link[row + step, column])
-        # Backwards: the path that has that cost.
-        next_column = 0
-        for step in range(stay, 0, -1):
-            best = np.inf
-            best_column = 0
-            for column in range(columns):
-                move_cost = arrays.rate[step + 1] * km[column, next_column] if step < stay else 0.0
-                cost = path_cost[step, column] + move_cost
-                if cost < best:
-                    best = cost
-                    best_column = column
-            if step == stay:
-                total += people * best
-            chosen[row + step] = best_column
-            next_column = best_column
-            shelter = cheapest[step] if best_column == elsewhere else near[best_column]
-            load[step, shelter] += people
-        if group == group_count - 1 or neighbourhoods.groups[group + 1, _ORIGIN] != origin:
+                earned[step, column] += people * link[column]
+            best_column[step] = _least(here)
+
+        # Backwards: the paths that have those costs. They merge, and never part.
+        parties = wide(0)
+        for step in range(last_stay, 0, -1):
+            here = path_cost[step]
+            for party in range(parties):
+                if party_column[party] != best_column[step]:
+                    party_column[party] = _came_from(here, km, arrays.rate[step + 1], party_column[party])
+            if step >= cohorts[cohort, _FIRST_STAY] and arrays.groups[origin, step]:
+                party_column[parties] = best_column[step]
+                party_people[parties] = arrays.groups[origin, step]
+                total += party_people[parties] * here[best_column[step]]
+                parties = _merge(party_column, party_people, parties + 1)
+            for party in range(parties):
+                column = party_column[party]
+                share[row + step, column] += weight * party_people[party] / present[row + step]
+                load[step, cheapest[step] if column == elsewhere else near[column]] += party_people[party]
+
+        if cohort == len(cohorts) - 1 or cohorts[cohort + 1, _ORIGIN] != origin:
             for step in range(1, step_end):
                 for column in range(elsewhere):
                     income[step, near[column]] += earned[step, column]
                     earned[step, column] = 0.0
     return total
+
+
+@leaf_kernel
+def _move_on(before: Floats, best_column: int, km: Floats, rate: float, after: Floats) -> None:
+    """Fill `after` with the least cost of reaching each column, from the costs `before`."""
+    least = before[best_column]
+    legs = km[best_column]
+    for column in range(len(after)):
+        after[column] = least + rate * legs[column]
+    for start in range(len(after)):
+        so_far = before[start]
+        if so_far < after[start]:  # or a path that has been tried leads everywhere as cheaply
+            legs = km[start]
+            for column in range(len(after)):
+                onward = so_far + rate * legs[column]
+                after[column] = min(after[column], onward)
+
+
+@leaf_kernel
+def _least(costs: Floats) -> int:
+    best = 0
+    least = costs[0]
+    for column in range(1, len(costs)):
+        if costs[column] < least:
+            best = column
+            least = costs[column]
+    return best
+
+
+@leaf_kernel
+def _came_from(costs: Floats, km: Floats, rate: float, next_column: int) -> int:
+    """The column from which `next_column` is reached most cheaply."""
+    best = next_column
+    least = costs[next_column]
+    for column in range(len(costs)):
+        if costs[column] < least and costs[column] + rate * km[column, next_column] < least:
+            best = column
+            least = costs[column] + rate * km[column, next_column]
+    return best
+
+
+@leaf_kernel
+def _merge(party_column: Longs, party_people: Floats, parties: int) -> int:
+    """Join the parties that are in one column. Returns how many are left."""
+    kept = 0
+    for party in range(parties):
+        same = 0
+        while same < kept and party_column[same] != party_column[party]:
+            same += 1
+        party_people[same] = party_people[party] + (party_people[same] if same < kept else 0.0)
+        party_column[same] = party_column[party]
+        kept += same == kept
+    return kept
 
 
 @kernel
@@ -163,36 +224,26 @@ def _choose_schedule(
 
 
 @kernel
-def _blend_links(
-    neighbourhoods: Neighbourhoods,
-    average: RelaxedAverage,
-    link: Singles,
-    chosen: Longs,
-    weight: float,
-    slope: Singles,
+def _link_slopes(
+    neighbourhoods: Neighbourhoods, average: RelaxedAverage, link: Singles, slope: Singles
 ) -> float:
-    """Blend the paths into the average. Fills the links' slope, and returns its squared norm."""
+    """Fills the links' slope, and returns its squared norm."""
     step_end = len(average.opened)
     columns = link.shape[1]
     opened = np.ones((step_end, columns), np.float32)
     norms = np.zeros(columns, np.float32)
     share = average.share
-    keep = np.float32(1 - weight)
+    cohorts = neighbourhoods.cohorts
     zero = np.float32(0)
-    for group in range(len(neighbourhoods.groups)):
-        origin = neighbourhoods.groups[group, _ORIGIN]
-        people = np.float32(neighbourhoods.groups[group, _PEOPLE])
-        if group == 0 or neighbourhoods.groups[group - 1, _ORIGIN] != origin:
+    for cohort in range(len(cohorts)):
+        origin = cohorts[cohort, _ORIGIN]
+        if cohort == 0 or cohorts[cohort - 1, _ORIGIN] != origin:
             for step in range(1, step_end):
                 for column in range(columns - 1):
                     opened[step, column] = average.opened[step, neighbourhoods.neighbours[origin, column]]
-        for step in range(1, neighbourhoods.groups[group, _STAY] + 1):
-            row = neighbourhoods.groups[group, _FIRST_ROW] + step - 1
-            for column in range(columns):
-                # Shares that fade for ever would become subnormal numbers, which are very slow.
-                significant = share[row, column] > np.float32(1e-6)
-                share[row, column] = share[row, column] * keep if significant else zero
-            share[row, chosen[row]] += weight
+        for step in range(1, cohorts[cohort, _LAST_STAY] + 1):
+            row = cohorts[cohort, _FIRST_ROW] + step - 1
+            people = np.float32(neighbourhoods.present[row])
             for column in range(columns):
                 excess = share[row, column] - opened[step, column]
                 excess = excess if (excess > zero) | (link[row, column] > zero) else zero
@@ -223,7 +274,7 @@ def ascend(
 
     Args:
         arrays: The problem, with the limits on the schedules that are to be bounded.
-        neighbourhoods: The shelters that each group sees.
+        neighbourhoods: The shelters that each cohort sees.
         needed: The fewest shelters that can hold everyone, by step.
         best: Left with the prices that gave the bound.
         trial: A copy of `best`, to work in.
@@ -235,7 +286,6 @@ def ascend(
         rounds: The most rounds to make.
     """
     step_end, place_count = average.load.shape
-    chosen = np.zeros(len(best.link), np.int64)
     last_open = np.zeros(place_count, np.int64)
     load = np.zeros((step_end, place_count))
     income = np.zeros((step_end, place_count))
@@ -243,10 +293,21 @@ def ascend(
     slope = Multipliers(
         np.zeros(best.link.shape, np.float32), np.zeros((step_end, place_count)), np.zeros(step_end)
     )
+    by_column = step_end, best.link.shape[1]
+    work = _PathWork(
+        np.zeros(step_end, np.int64),
+        np.zeros(by_column),
+        np.zeros(by_column),
+        np.zeros(by_column),
+        np.zeros(step_end, np.int64),
+        np.zeros(step_end, np.int64),
+        np.zeros(step_end),
+    )
     bound = -np.inf
     stalled = 0
     for _ in range(rounds):
-        value = _route_groups(arrays, neighbourhoods, trial, chosen=chosen, load=load, income=income)
+        _fade(average.share, np.float32(1 - weight))
+        value = _route_cohorts(arrays, neighbourhoods, trial, work, average.share, weight, load, income)
         value += _choose_schedule(arrays, trial, income, last_open, regret)
         for step in range(1, step_end):
             value += trial.open_count[step] * needed[step]
@@ -288,9 +349,7 @@ def ascend(
             else:
                 slope.open_count[step] = 0.0
             norm += slope.open_count[step] * missing_shelters
-        norm += _blend_links(
-            neighbourhoods, average, link=best.link, chosen=chosen, weight=weight, slope=slope.link
-        )
+        norm += _link_slopes(neighbourhoods, average, link=best.link, slope=slope.link)
         step_length = step_factor * (cutoff - bound) / max(norm, 1e-3)
         _move_link_prices(trial.link, best.link, slope.link, np.float32(step_length))
         for step in range(1, step_end):
@@ -299,6 +358,15 @@ def ascend(
                 moved = best.capacity[step, shelter] + step_length * slope.capacity[step, shelter]
                 trial.capacity[step, shelter] = max(0.0, moved)
     return bound, step_factor
+
+
+@leaf_kernel
+def _fade(share: Singles, keep: np.float32) -> None:
+    for row in range(share.shape[0]):
+        for column in range(share.shape[1]):
+            # Shares that fade for ever would become subnormal numbers, which are very slow.
+            is_significant = share[row, column] > np.float32(1e-6)
+            share[row, column] = share[row, column] * keep if is_significant else np.float32(0)
 
 
 @kernel

@@ -2,7 +2,8 @@
 
 This is a multi-commodity flow. Its linear programme is solved over paths, which are generated as
 the capacity prices call for them. The solution is rounded down, and the few people left over take
-the cheapest paths that still have room.
+the cheapest paths that still have room. With many groups the programme would take seconds, so
+`balancing.py` comes close to its solution instead.
 """
 
 from dataclasses import dataclass
@@ -26,11 +27,13 @@ from muster.engines.shelter_closing.arrays import (
     schedule_cost,
     with_cost,
 )
+from muster.engines.shelter_closing.balancing import balance
 from muster.engines.shelter_closing.feasibility import first_shortage
 from muster.engines.shelter_closing.formulation import MAX_ESCP_VARIABLES, count_move_variables, solve_escp
 from muster.engines.shelter_closing.relocation_paths import cheapest_paths, place_people, raise_prices
 
 _MOST_VARIABLES_TO_SETTLE_ROUNDING = 20_000
+_MOST_GROUPS_FOR_PROGRAMME = 400
 _GRACE_SECONDS = 1.0  # this far past the time limit, even work that is nearly done is dropped
 
 
@@ -104,6 +107,18 @@ def relocate(
         return Relocation(None, bound, price)
     if bound >= cutoff_below(best.cost) * (1 - slack) or time_limit.expired:
         return Relocation(best, bound, price)
+
+    if np.count_nonzero(arrays.groups) > _MOST_GROUPS_FOR_PROGRAMME:
+        balanced = balance(
+            arrays, last_open, time_limit, start=flows, price=price, cutoff=cutoff - shelter_cost
+        )
+        if (proven := shelter_cost + balanced.bound) > bound:
+            bound = proven
+            price = balanced.price
+        if bound >= cutoff:
+            return Relocation(None, bound, price)
+        completed = _with_the_rest(arrays, last_open, price, balanced.flows)
+        return Relocation(completed if completed and completed.cost < best.cost else best, bound, price)
 
     # Prices near the estimate give most of the paths that the programme will want.
     nearby_prices = np.random.default_rng(0).uniform(0.9, 1.1, (6, *price.shape)) * price
@@ -238,7 +253,15 @@ def _round(
 ) -> ScheduleSolution | None:
     """Round each path down to whole people, and place those who are left over."""
     people = np.floor(fractional.people + 1e-6).astype(np.int64)
-    whole = PathFlows(fractional.paths[people > 0], people[people > 0])
+    return _with_the_rest(
+        arrays, last_open, price, PathFlows(fractional.paths[people > 0], people[people > 0])
+    )
+
+
+def _with_the_rest(
+    arrays: ClosingArrays, last_open: Longs, price: Floats, whole: PathFlows
+) -> ScheduleSolution | None:
+    """These flows, with everyone whom they leave out on the cheapest paths that still have room."""
     waiting = arrays.groups.copy()
     np.subtract.at(waiting, group_of(whole.paths), whole.people)
     room = open_capacity(arrays, last_open) - loads(arrays, whole)

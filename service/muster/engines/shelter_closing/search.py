@@ -13,6 +13,7 @@ from muster.engines.shelter_closing.arrays import ClosingArrays
 from muster.engines.shelter_closing.relocation_paths import raise_prices
 
 _WORK_BETWEEN_TIME_CHECKS = 200_000
+DRAWS_PER_CHANGE = 5
 
 # A trial makes one or two changes. Each has five uniform random numbers, which decide these things.
 _KIND = 0
@@ -46,7 +47,7 @@ def anneal(
     price = price.copy()
     undecided = np.flatnonzero(arrays.earliest < arrays.latest)
     allowances = temperatures * random.exponential(size=len(temperatures))
-    draws = random.random((len(temperatures), 2, 5))
+    draws = random.random((len(temperatures), 2, DRAWS_PER_CHANGE))
     at_once = max(10, _WORK_BETWEEN_TIME_CHECKS // (arrays.place_count * arrays.steps**2))
     best_cost = np.inf
     for first in range(0, len(temperatures), at_once):
@@ -67,7 +68,7 @@ def anneal(
 
 
 @kernel
-def _disturb(arrays: ClosingArrays, last_open: Longs, shelter: int, draws: Floats) -> int:
+def disturb(arrays: ClosingArrays, last_open: Longs, shelter: int, draws: Floats) -> int:
     """Change the last step of `shelter`, and perhaps a neighbour's. Returns that neighbour."""
     place_count, step_end = arrays.closing_cost.shape
     # The powers favour near neighbours and small shifts.
@@ -126,9 +127,9 @@ def _anneal(
             first_draws = draws[trial_number, 0]
             second_draws = draws[trial_number, 1]
             chosen = undecided[int(first_draws[_CHOICE] * len(undecided))]
-            neighbour = _disturb(arrays, trial, chosen, first_draws)
+            neighbour = disturb(arrays, trial, chosen, first_draws)
             if second_draws[_CHOICE] < 0.25:
-                _disturb(arrays, trial, neighbour, second_draws)
+                disturb(arrays, trial, neighbour, second_draws)
         changes = 0
         for shelter in range(place_count):
             changes += trial[shelter] != last_open[shelter]

@@ -12,6 +12,7 @@ from muster.base.errors import ExhaustedError, InputError
 from muster.base.time_limit import TimeLimit
 from muster.engines.shelter_closing.anytime import solve_anytime
 from muster.engines.shelter_closing.arrays import ClosingArrays, ScheduleSolution, id_order, to_arrays
+from muster.engines.shelter_closing.balancing import balance
 from muster.engines.shelter_closing.feasibility import Shortage, first_shortage, first_shortage_exactly
 from muster.engines.shelter_closing.formulation import solve_escp, solve_essp
 from muster.engines.shelter_closing.greedy import solve_fast_greedy, solve_greedy
@@ -118,6 +119,7 @@ def warm_up() -> None:
     first = relocate(arrays, arrays.latest, time_limit).solution
     assert first is not None
     cheapest_paths(arrays, arrays.latest, np.zeros((3, 3)), np.zeros((3, 3, 3), np.int64))
+    balance(arrays, arrays.latest, time_limit, start=first.flows, price=np.zeros((3, 3)), cutoff=np.inf)
     solve_anytime(arrays, first, time_limit, seed=0)
 
 
