@@ -78,6 +78,7 @@ SAMPLES = {
     "DispatchService/GetJointPlan": [{"include_route_points": True}],
     "DispatchService/GetCoverage": [{"leaving_unit_ids": ["E1"], "travel_seconds": 60}],
     "StateService/RecordEvents": [{"events": [event], "validate_only": True} for event in EVENTS],
+    "RegionService/ListWater": [{}],
     "RegionService/ListRoads": [{"area": _POLYGON, "page_size": 2}],
     "EvacuationService/FindShelter": [{"location": point("DE")}],
     "EvacuationService/QueryEvacuationPlans": [{"query": _QUERY, "include_pareto_front": True}],

@@ -20,8 +20,11 @@ from pathlib import Path
 import numpy as np
 from google.protobuf.json_format import ParseDict
 
+from muster.base.programme import Programme
 from muster.base.time_limit import TimeLimit
 from muster.cli.output import print_table
+from muster.engines.shelter_closing import formulation
+from muster.engines.shelter_closing.arrays import to_arrays
 from muster.engines.shelter_closing.problem import ClosingProblem
 from muster.engines.shelter_closing.solve import ClosingMethod, solve, warm_up
 from muster.features.shelter_closing.replan import LAST_STAGE, replan
@@ -110,11 +113,22 @@ def quality(problem, best_known):
     )
 
 
+def on_highs(problem, seconds):
+    """The cost and bound of the paper's programme. Moves may be fractional, which lets HiGHS get much further."""
+    arrays = to_arrays(problem)
+    model = Programme()
+    schedule = formulation._ScheduleVariables(model, arrays)
+    first_move = len(model.cost)
+    formulation._add_groups(model, arrays, schedule.capacity_rows)
+    model.integer[first_move:] = False
+    outcome = model.solve_integer(TimeLimit(seconds), relative_gap=1e-9)
+    return outcome.values @ model.cost, outcome.bound
+
+
 def peers(problem):
-    plan, seconds = timed(problem, 90, method=ClosingMethod.ESCP)
-    ours = seconds_to_beat(problem, plan.total_cost)
-    figure = f"{plan.total_cost:,.0f} (gap {plan.gap or 1:.0%}) in {seconds:.0f} s; "
-    figure += f"beaten in {ours:.3f} s, {90 / ours:.0f}x"
+    cost, bound = on_highs(problem, 90)
+    ours = seconds_to_beat(problem, cost)
+    figure = f"{cost:,.0f} (gap {1 - bound / cost:.0%}); beaten in {ours:.3f} s, {90 / ours:.0f}x"
     yield "ESCP on HiGHS, 90 s", figure, "100x sooner", 90 / ours >= 100
     for name, method, seeds in (
         ("Greedy", ClosingMethod.GREEDY, [0]),

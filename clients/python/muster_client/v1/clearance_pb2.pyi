@@ -32,6 +32,7 @@ class SimulateClearanceRequest(_message.Message):
     MAX_WIDTH_METERS_FIELD_NUMBER: _builtins.int
     INCLUDE_PLACES_FIELD_NUMBER: _builtins.int
     PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    INCLUDE_FRAMES_FIELD_NUMBER: _builtins.int
     walking_speed_meters_per_second: _builtins.float
     """From 0.1 to 5. Absent takes the forecast's, or else that of the region's profile."""
     delay_seconds: _builtins.float
@@ -44,6 +45,8 @@ class SimulateClearanceRequest(_message.Message):
     """Also send `places`."""
     page_token: _builtins.str
     """From an earlier answer to the same request, for more of `places`."""
+    include_frames: _builtins.bool
+    """Also send `hazard_sketch`, and `frames` for the announced plan, or with none for the best routes."""
     @_builtins.property
     def what_if(self) -> _containers.RepeatedCompositeFieldContainer[_events_pb2.Event]:
         """Answer as if these had happened too."""
@@ -58,10 +61,11 @@ class SimulateClearanceRequest(_message.Message):
         max_width_meters: _builtins.float = ...,
         include_places: _builtins.bool = ...,
         page_token: _builtins.str = ...,
+        include_frames: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_delay_seconds", b"_delay_seconds", "_walking_speed_meters_per_second", b"_walking_speed_meters_per_second", "delay_seconds", b"delay_seconds", "walking_speed_meters_per_second", b"walking_speed_meters_per_second"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_delay_seconds", b"_delay_seconds", "_walking_speed_meters_per_second", b"_walking_speed_meters_per_second", "delay_seconds", b"delay_seconds", "include_places", b"include_places", "max_width_meters", b"max_width_meters", "no_queues", b"no_queues", "page_token", b"page_token", "walking_speed_meters_per_second", b"walking_speed_meters_per_second", "what_if", b"what_if"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_delay_seconds", b"_delay_seconds", "_walking_speed_meters_per_second", b"_walking_speed_meters_per_second", "delay_seconds", b"delay_seconds", "include_frames", b"include_frames", "include_places", b"include_places", "max_width_meters", b"max_width_meters", "no_queues", b"no_queues", "page_token", b"page_token", "walking_speed_meters_per_second", b"walking_speed_meters_per_second", "what_if", b"what_if"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__delay_seconds: _TypeAlias = _typing.Literal["delay_seconds"]  # noqa: Y015
     _WhichOneofArgType__delay_seconds: _TypeAlias = _typing.Literal["_delay_seconds", b"_delay_seconds"]  # noqa: Y015
@@ -95,6 +99,7 @@ class SimulateClearanceResponse(_message.Message):
     NOTES_FIELD_NUMBER: _builtins.int
     PLACES_FIELD_NUMBER: _builtins.int
     NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    HAZARD_SKETCH_FIELD_NUMBER: _builtins.int
     summary: _builtins.str
     """In a sentence or two for people. Its wording may change."""
     people: _builtins.float
@@ -136,6 +141,10 @@ class SimulateClearanceResponse(_message.Message):
     def places(self) -> _containers.RepeatedCompositeFieldContainer[Global___PlaceDeadline]:
         """Every home whose people walk, the most urgent first. A page has at most 20,000."""
 
+    @_builtins.property
+    def hazard_sketch(self) -> Global___HazardSketch:
+        """With include_frames, if some hazard has a forecast."""
+
     def __init__(
         self,
         *,
@@ -154,10 +163,11 @@ class SimulateClearanceResponse(_message.Message):
         notes: _abc.Iterable[_builtins.str] | None = ...,
         places: _abc.Iterable[Global___PlaceDeadline] | None = ...,
         next_page_token: _builtins.str = ...,
+        hazard_sketch: Global___HazardSketch | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["announced_plan", b"announced_plan", "best_routes", b"best_routes", "header", b"header", "shortest_routes", b"shortest_routes", "zero_time", b"zero_time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["announced_plan", b"announced_plan", "best_routes", b"best_routes", "hazard_sketch", b"hazard_sketch", "header", b"header", "shortest_routes", b"shortest_routes", "zero_time", b"zero_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["announced_plan", b"announced_plan", "best_routes", b"best_routes", "clearance_seconds", b"clearance_seconds", "delay_seconds", b"delay_seconds", "header", b"header", "next_page_token", b"next_page_token", "no_queues", b"no_queues", "notes", b"notes", "overtaken_people", b"overtaken_people", "people", b"people", "places", b"places", "shortest_routes", b"shortest_routes", "summary", b"summary", "walking_speed_meters_per_second", b"walking_speed_meters_per_second", "zero_time", b"zero_time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["announced_plan", b"announced_plan", "best_routes", b"best_routes", "clearance_seconds", b"clearance_seconds", "delay_seconds", b"delay_seconds", "hazard_sketch", b"hazard_sketch", "header", b"header", "next_page_token", b"next_page_token", "no_queues", b"no_queues", "notes", b"notes", "overtaken_people", b"overtaken_people", "people", b"people", "places", b"places", "shortest_routes", b"shortest_routes", "summary", b"summary", "walking_speed_meters_per_second", b"walking_speed_meters_per_second", "zero_time", b"zero_time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -178,6 +188,7 @@ class ClearanceOutcome(_message.Message):
     JAMS_FIELD_NUMBER: _builtins.int
     OVERTAKEN_FIELD_NUMBER: _builtins.int
     SHELTERS_FIELD_NUMBER: _builtins.int
+    FRAMES_FIELD_NUMBER: _builtins.int
     overtaken_people: _builtins.float
     """Reached by a hazard before they reach a shelter. It includes the cut off whose homes it reaches."""
     sheltered_people: _builtins.float
@@ -207,6 +218,10 @@ class ClearanceOutcome(_message.Message):
     def shelters(self) -> _containers.RepeatedCompositeFieldContainer[Global___ShelterArrivals]:
         """Those that anyone makes for, in order of id."""
 
+    @_builtins.property
+    def frames(self) -> _containers.RepeatedCompositeFieldContainer[Global___ClearanceFrame]:
+        """With include_frames: up to 61, at times that `arrivals` has too."""
+
     def __init__(
         self,
         *,
@@ -221,14 +236,85 @@ class ClearanceOutcome(_message.Message):
         jams: _abc.Iterable[Global___Jam] | None = ...,
         overtaken: _abc.Iterable[Global___OvertakenGroup] | None = ...,
         shelters: _abc.Iterable[Global___ShelterArrivals] | None = ...,
+        frames: _abc.Iterable[Global___ClearanceFrame] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrivals", b"arrivals", "clearance_seconds", b"clearance_seconds", "cut_off_people", b"cut_off_people", "jams", b"jams", "mean_queue_seconds", b"mean_queue_seconds", "mean_walk_meters", b"mean_walk_meters", "overtaken", b"overtaken", "overtaken_people", b"overtaken_people", "sheltered_people", b"sheltered_people", "shelters", b"shelters", "staying_people", b"staying_people"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrivals", b"arrivals", "clearance_seconds", b"clearance_seconds", "cut_off_people", b"cut_off_people", "frames", b"frames", "jams", b"jams", "mean_queue_seconds", b"mean_queue_seconds", "mean_walk_meters", b"mean_walk_meters", "overtaken", b"overtaken", "overtaken_people", b"overtaken_people", "sheltered_people", b"sheltered_people", "shelters", b"shelters", "staying_people", b"staying_people"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ClearanceOutcome: _TypeAlias = ClearanceOutcome  # noqa: Y015
+
+@_typing.final
+class ClearanceFrame(_message.Message):
+    """Where the walkers are who have been neither sheltered nor overtaken. The lists have an entry for each crowd,
+    and at most 1,000.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SECONDS_FIELD_NUMBER: _builtins.int
+    LATITUDES_FIELD_NUMBER: _builtins.int
+    LONGITUDES_FIELD_NUMBER: _builtins.int
+    PEOPLE_FIELD_NUMBER: _builtins.int
+    seconds: _builtins.float
+    @_builtins.property
+    def latitudes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def longitudes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def people(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    def __init__(
+        self,
+        *,
+        seconds: _builtins.float = ...,
+        latitudes: _abc.Iterable[_builtins.float] | None = ...,
+        longitudes: _abc.Iterable[_builtins.float] | None = ...,
+        people: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["latitudes", b"latitudes", "longitudes", b"longitudes", "people", b"people", "seconds", b"seconds"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ClearanceFrame: _TypeAlias = ClearanceFrame  # noqa: Y015
+
+@_typing.final
+class HazardSketch(_message.Message):
+    """When the first hazard arrives, on a coarse grid. It is only for drawing."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SOUTH_WEST_FIELD_NUMBER: _builtins.int
+    NORTH_EAST_FIELD_NUMBER: _builtins.int
+    COLUMNS_FIELD_NUMBER: _builtins.int
+    SECONDS_FIELD_NUMBER: _builtins.int
+    columns: _builtins.int
+    @_builtins.property
+    def south_west(self) -> _common_pb2.LatLng: ...
+    @_builtins.property
+    def north_east(self) -> _common_pb2.LatLng: ...
+    @_builtins.property
+    def seconds(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Row by row from the south, and each from the west. -1 where none comes."""
+
+    def __init__(
+        self,
+        *,
+        south_west: _common_pb2.LatLng | None = ...,
+        north_east: _common_pb2.LatLng | None = ...,
+        columns: _builtins.int = ...,
+        seconds: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["north_east", b"north_east", "south_west", b"south_west"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "north_east", b"north_east", "seconds", b"seconds", "south_west", b"south_west"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___HazardSketch: _TypeAlias = HazardSketch  # noqa: Y015
 
 @_typing.final
 class ArrivalCount(_message.Message):

@@ -29,7 +29,7 @@ from muster_client.v1 import events_pb2 as muster_dot_v1_dot_events__pb2
 from muster_client.v1 import state_pb2 as muster_dot_v1_dot_state__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17muster/v1/closing.proto\x12\tmuster.v1\x1a!muster/v1/closing_directive.proto\x1a\x17muster/v1/closure.proto\x1a\x16muster/v1/common.proto\x1a\x16muster/v1/events.proto\x1a\x15muster/v1/state.proto\">\n\x19GetClosingScheduleRequest\x12!\n\x07what_if\x18\x01 \x03(\x0b\x32\x10.muster.v1.Event\"\xcf\x03\n\x1aGetClosingScheduleResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12,\n\x08schedule\x18\x02 \x01(\x0b\x32\x1a.muster.v1.ClosingSchedule\x12%\n\x06status\x18\x03 \x01(\x0b\x32\x15.muster.v1.PlanStatus\x12,\n\x08settings\x18\x04 \x01(\x0b\x32\x1a.muster.v1.ClosingSettings\x12,\n\x05rules\x18\x05 \x03(\x0b\x32\x1d.muster.v1.ShelterClosingRule\x12\x33\n\x0creturn_dates\x18\x06 \x03(\x0b\x32\x1d.muster.v1.ShelterReturnDates\x12\x15\n\rplanner_error\x18\x07 \x01(\t\x12R\n\x0f\x61nnounced_dates\x18\x08 \x03(\x0b\x32\x39.muster.v1.GetClosingScheduleResponse.AnnouncedDatesEntry\x1a\x35\n\x13\x41nnouncedDatesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\xc6\x01\n\x1bPriceClosingScheduleRequest\x12O\n\rclosing_dates\x18\x01 \x03(\x0b\x32\x38.muster.v1.PriceClosingScheduleRequest.ClosingDatesEntry\x12!\n\x07what_if\x18\x02 \x03(\x0b\x32\x10.muster.v1.Event\x1a\x33\n\x11\x43losingDatesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"w\n\x1cPriceClosingScheduleResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12,\n\x08schedule\x18\x02 \x01(\x0b\x32\x1a.muster.v1.ClosingSchedule\"\xeb\x02\n\x0f\x43losingSchedule\x12\x18\n\x10step_start_dates\x18\x01 \x03(\t\x12\x10\n\x08\x65nd_date\x18\x02 \x01(\t\x12-\n\x08shelters\x18\x03 \x03(\x0b\x32\x1b.muster.v1.ScheduledShelter\x12-\n\x04plan\x18\x04 \x01(\x0b\x32\x1f.muster.v1.SolveClosureResponse\x12,\n\x08shortage\x18\x05 \x01(\x0b\x32\x1a.muster.v1.ClosingShortage\x12)\n\x07\x63hanges\x18\x06 \x03(\x0b\x32\x18.muster.v1.ClosingChange\x12\x19\n\x11\x63ompared_revision\x18\x07 \x01(\x03\x12\x17\n\x0f\x66orecast_people\x18\x08 \x03(\x05\x12\x15\n\rforecast_pace\x18\t \x01(\x01\x12\x18\n\x10reserve_fraction\x18\n \x01(\x01\x12\x10\n\x08warnings\x18\x0b \x03(\t\"\xd1\x01\n\x10ScheduledShelter\x12\x12\n\nshelter_id\x18\x01 \x01(\t\x12\x14\n\x0c\x64isplay_name\x18\x02 \x01(\t\x12\x14\n\x0c\x63losing_date\x18\x03 \x01(\t\x12\x16\n\x0e\x61nnounced_date\x18\x04 \x01(\t\x12\x19\n\x11\x61nnouncement_note\x18\x05 \x01(\t\x12\x10\n\x08\x63\x61pacity\x18\x06 \x01(\x05\x12\x17\n\nhead_count\x18\x07 \x01(\x05H\x00\x88\x01\x01\x12\x10\n\x08unusable\x18\x08 \x01(\x08\x42\r\n\x0b_head_count\"L\n\x0f\x43losingShortage\x12\x0c\n\x04\x64\x61te\x18\x01 \x01(\t\x12\x16\n\x0emissing_places\x18\x02 \x01(\x05\x12\x13\n\x0b\x65xplanation\x18\x03 \x01(\t\"L\n\rClosingChange\x12\x12\n\nshelter_id\x18\x01 \x01(\t\x12\x13\n\x0b\x64\x61te_before\x18\x02 \x01(\t\x12\x12\n\ndate_after\x18\x03 \x01(\t2\xe6\x01\n\x0e\x43losingService\x12\x66\n\x12GetClosingSchedule\x12$.muster.v1.GetClosingScheduleRequest\x1a%.muster.v1.GetClosingScheduleResponse\"\x03\x90\x02\x01\x12l\n\x14PriceClosingSchedule\x12&.muster.v1.PriceClosingScheduleRequest\x1a\'.muster.v1.PriceClosingScheduleResponse\"\x03\x90\x02\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17muster/v1/closing.proto\x12\tmuster.v1\x1a!muster/v1/closing_directive.proto\x1a\x17muster/v1/closure.proto\x1a\x16muster/v1/common.proto\x1a\x16muster/v1/events.proto\x1a\x15muster/v1/state.proto\"H\n\x1c\x45xportClosingScheduleRequest\x12(\n\x06\x66ormat\x18\x01 \x01(\x0e\x32\x18.muster.v1.ClosingFormat\"m\n\x1d\x45xportClosingScheduleResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12\x0f\n\x07\x63ontent\x18\x02 \x01(\x0c\x12\x10\n\x08warnings\x18\x03 \x03(\t\">\n\x19GetClosingScheduleRequest\x12!\n\x07what_if\x18\x01 \x03(\x0b\x32\x10.muster.v1.Event\"\xcf\x03\n\x1aGetClosingScheduleResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12,\n\x08schedule\x18\x02 \x01(\x0b\x32\x1a.muster.v1.ClosingSchedule\x12%\n\x06status\x18\x03 \x01(\x0b\x32\x15.muster.v1.PlanStatus\x12,\n\x08settings\x18\x04 \x01(\x0b\x32\x1a.muster.v1.ClosingSettings\x12,\n\x05rules\x18\x05 \x03(\x0b\x32\x1d.muster.v1.ShelterClosingRule\x12\x33\n\x0creturn_dates\x18\x06 \x03(\x0b\x32\x1d.muster.v1.ShelterReturnDates\x12\x15\n\rplanner_error\x18\x07 \x01(\t\x12R\n\x0f\x61nnounced_dates\x18\x08 \x03(\x0b\x32\x39.muster.v1.GetClosingScheduleResponse.AnnouncedDatesEntry\x1a\x35\n\x13\x41nnouncedDatesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\xc6\x01\n\x1bPriceClosingScheduleRequest\x12O\n\rclosing_dates\x18\x01 \x03(\x0b\x32\x38.muster.v1.PriceClosingScheduleRequest.ClosingDatesEntry\x12!\n\x07what_if\x18\x02 \x03(\x0b\x32\x10.muster.v1.Event\x1a\x33\n\x11\x43losingDatesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"w\n\x1cPriceClosingScheduleResponse\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.muster.v1.ResponseHeader\x12,\n\x08schedule\x18\x02 \x01(\x0b\x32\x1a.muster.v1.ClosingSchedule\"\xeb\x02\n\x0f\x43losingSchedule\x12\x18\n\x10step_start_dates\x18\x01 \x03(\t\x12\x10\n\x08\x65nd_date\x18\x02 \x01(\t\x12-\n\x08shelters\x18\x03 \x03(\x0b\x32\x1b.muster.v1.ScheduledShelter\x12-\n\x04plan\x18\x04 \x01(\x0b\x32\x1f.muster.v1.SolveClosureResponse\x12,\n\x08shortage\x18\x05 \x01(\x0b\x32\x1a.muster.v1.ClosingShortage\x12)\n\x07\x63hanges\x18\x06 \x03(\x0b\x32\x18.muster.v1.ClosingChange\x12\x19\n\x11\x63ompared_revision\x18\x07 \x01(\x03\x12\x17\n\x0f\x66orecast_people\x18\x08 \x03(\x05\x12\x15\n\rforecast_pace\x18\t \x01(\x01\x12\x18\n\x10reserve_fraction\x18\n \x01(\x01\x12\x10\n\x08warnings\x18\x0b \x03(\t\"\xd1\x01\n\x10ScheduledShelter\x12\x12\n\nshelter_id\x18\x01 \x01(\t\x12\x14\n\x0c\x64isplay_name\x18\x02 \x01(\t\x12\x14\n\x0c\x63losing_date\x18\x03 \x01(\t\x12\x16\n\x0e\x61nnounced_date\x18\x04 \x01(\t\x12\x19\n\x11\x61nnouncement_note\x18\x05 \x01(\t\x12\x10\n\x08\x63\x61pacity\x18\x06 \x01(\x05\x12\x17\n\nhead_count\x18\x07 \x01(\x05H\x00\x88\x01\x01\x12\x10\n\x08unusable\x18\x08 \x01(\x08\x42\r\n\x0b_head_count\"L\n\x0f\x43losingShortage\x12\x0c\n\x04\x64\x61te\x18\x01 \x01(\t\x12\x16\n\x0emissing_places\x18\x02 \x01(\x05\x12\x13\n\x0b\x65xplanation\x18\x03 \x01(\t\"L\n\rClosingChange\x12\x12\n\nshelter_id\x18\x01 \x01(\t\x12\x13\n\x0b\x64\x61te_before\x18\x02 \x01(\t\x12\x12\n\ndate_after\x18\x03 \x01(\t*\x86\x01\n\rClosingFormat\x12\x1e\n\x1a\x43LOSING_FORMAT_UNSPECIFIED\x10\x00\x12\x1f\n\x1b\x43LOSING_FORMAT_SHELTERS_CSV\x10\x01\x12\x1c\n\x18\x43LOSING_FORMAT_MOVES_CSV\x10\x02\x12\x16\n\x12\x43LOSING_FORMAT_PDF\x10\x03\x32\xd7\x02\n\x0e\x43losingService\x12\x66\n\x12GetClosingSchedule\x12$.muster.v1.GetClosingScheduleRequest\x1a%.muster.v1.GetClosingScheduleResponse\"\x03\x90\x02\x01\x12l\n\x14PriceClosingSchedule\x12&.muster.v1.PriceClosingScheduleRequest\x1a\'.muster.v1.PriceClosingScheduleResponse\"\x03\x90\x02\x01\x12o\n\x15\x45xportClosingSchedule\x12\'.muster.v1.ExportClosingScheduleRequest\x1a(.muster.v1.ExportClosingScheduleResponse\"\x03\x90\x02\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -44,26 +44,34 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_CLOSINGSERVICE'].methods_by_name['GetClosingSchedule']._serialized_options = b'\220\002\001'
   _globals['_CLOSINGSERVICE'].methods_by_name['PriceClosingSchedule']._loaded_options = None
   _globals['_CLOSINGSERVICE'].methods_by_name['PriceClosingSchedule']._serialized_options = b'\220\002\001'
-  _globals['_GETCLOSINGSCHEDULEREQUEST']._serialized_start=169
-  _globals['_GETCLOSINGSCHEDULEREQUEST']._serialized_end=231
-  _globals['_GETCLOSINGSCHEDULERESPONSE']._serialized_start=234
-  _globals['_GETCLOSINGSCHEDULERESPONSE']._serialized_end=697
-  _globals['_GETCLOSINGSCHEDULERESPONSE_ANNOUNCEDDATESENTRY']._serialized_start=644
-  _globals['_GETCLOSINGSCHEDULERESPONSE_ANNOUNCEDDATESENTRY']._serialized_end=697
-  _globals['_PRICECLOSINGSCHEDULEREQUEST']._serialized_start=700
-  _globals['_PRICECLOSINGSCHEDULEREQUEST']._serialized_end=898
-  _globals['_PRICECLOSINGSCHEDULEREQUEST_CLOSINGDATESENTRY']._serialized_start=847
-  _globals['_PRICECLOSINGSCHEDULEREQUEST_CLOSINGDATESENTRY']._serialized_end=898
-  _globals['_PRICECLOSINGSCHEDULERESPONSE']._serialized_start=900
-  _globals['_PRICECLOSINGSCHEDULERESPONSE']._serialized_end=1019
-  _globals['_CLOSINGSCHEDULE']._serialized_start=1022
-  _globals['_CLOSINGSCHEDULE']._serialized_end=1385
-  _globals['_SCHEDULEDSHELTER']._serialized_start=1388
-  _globals['_SCHEDULEDSHELTER']._serialized_end=1597
-  _globals['_CLOSINGSHORTAGE']._serialized_start=1599
-  _globals['_CLOSINGSHORTAGE']._serialized_end=1675
-  _globals['_CLOSINGCHANGE']._serialized_start=1677
-  _globals['_CLOSINGCHANGE']._serialized_end=1753
-  _globals['_CLOSINGSERVICE']._serialized_start=1756
-  _globals['_CLOSINGSERVICE']._serialized_end=1986
+  _globals['_CLOSINGSERVICE'].methods_by_name['ExportClosingSchedule']._loaded_options = None
+  _globals['_CLOSINGSERVICE'].methods_by_name['ExportClosingSchedule']._serialized_options = b'\220\002\001'
+  _globals['_CLOSINGFORMAT']._serialized_start=1941
+  _globals['_CLOSINGFORMAT']._serialized_end=2075
+  _globals['_EXPORTCLOSINGSCHEDULEREQUEST']._serialized_start=169
+  _globals['_EXPORTCLOSINGSCHEDULEREQUEST']._serialized_end=241
+  _globals['_EXPORTCLOSINGSCHEDULERESPONSE']._serialized_start=243
+  _globals['_EXPORTCLOSINGSCHEDULERESPONSE']._serialized_end=352
+  _globals['_GETCLOSINGSCHEDULEREQUEST']._serialized_start=354
+  _globals['_GETCLOSINGSCHEDULEREQUEST']._serialized_end=416
+  _globals['_GETCLOSINGSCHEDULERESPONSE']._serialized_start=419
+  _globals['_GETCLOSINGSCHEDULERESPONSE']._serialized_end=882
+  _globals['_GETCLOSINGSCHEDULERESPONSE_ANNOUNCEDDATESENTRY']._serialized_start=829
+  _globals['_GETCLOSINGSCHEDULERESPONSE_ANNOUNCEDDATESENTRY']._serialized_end=882
+  _globals['_PRICECLOSINGSCHEDULEREQUEST']._serialized_start=885
+  _globals['_PRICECLOSINGSCHEDULEREQUEST']._serialized_end=1083
+  _globals['_PRICECLOSINGSCHEDULEREQUEST_CLOSINGDATESENTRY']._serialized_start=1032
+  _globals['_PRICECLOSINGSCHEDULEREQUEST_CLOSINGDATESENTRY']._serialized_end=1083
+  _globals['_PRICECLOSINGSCHEDULERESPONSE']._serialized_start=1085
+  _globals['_PRICECLOSINGSCHEDULERESPONSE']._serialized_end=1204
+  _globals['_CLOSINGSCHEDULE']._serialized_start=1207
+  _globals['_CLOSINGSCHEDULE']._serialized_end=1570
+  _globals['_SCHEDULEDSHELTER']._serialized_start=1573
+  _globals['_SCHEDULEDSHELTER']._serialized_end=1782
+  _globals['_CLOSINGSHORTAGE']._serialized_start=1784
+  _globals['_CLOSINGSHORTAGE']._serialized_end=1860
+  _globals['_CLOSINGCHANGE']._serialized_start=1862
+  _globals['_CLOSINGCHANGE']._serialized_end=1938
+  _globals['_CLOSINGSERVICE']._serialized_start=2078
+  _globals['_CLOSINGSERVICE']._serialized_end=2421
 # @@protoc_insertion_point(module_scope)

@@ -7,6 +7,7 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from muster_client.v1 import closing_directive_pb2 as _closing_directive_pb2
 from muster_client.v1 import closure_pb2 as _closure_pb2
 from muster_client.v1 import common_pb2 as _common_pb2
@@ -22,6 +23,81 @@ else:
     from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+class _ClosingFormat:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _ClosingFormatEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_ClosingFormat.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    CLOSING_FORMAT_UNSPECIFIED: _ClosingFormat.ValueType  # 0
+    """Means CLOSING_FORMAT_SHELTERS_CSV."""
+    CLOSING_FORMAT_SHELTERS_CSV: _ClosingFormat.ValueType  # 1
+    """A row for each shelter."""
+    CLOSING_FORMAT_MOVES_CSV: _ClosingFormat.ValueType  # 2
+    """A row for each move."""
+    CLOSING_FORMAT_PDF: _ClosingFormat.ValueType  # 3
+    """One page, with a bar for each shelter."""
+
+class ClosingFormat(_ClosingFormat, metaclass=_ClosingFormatEnumTypeWrapper): ...
+
+CLOSING_FORMAT_UNSPECIFIED: ClosingFormat.ValueType  # 0
+"""Means CLOSING_FORMAT_SHELTERS_CSV."""
+CLOSING_FORMAT_SHELTERS_CSV: ClosingFormat.ValueType  # 1
+"""A row for each shelter."""
+CLOSING_FORMAT_MOVES_CSV: ClosingFormat.ValueType  # 2
+"""A row for each move."""
+CLOSING_FORMAT_PDF: ClosingFormat.ValueType  # 3
+"""One page, with a bar for each shelter."""
+Global___ClosingFormat: _TypeAlias = ClosingFormat  # noqa: Y015
+
+@_typing.final
+class ExportClosingScheduleRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FORMAT_FIELD_NUMBER: _builtins.int
+    format: Global___ClosingFormat.ValueType
+    def __init__(
+        self,
+        *,
+        format: Global___ClosingFormat.ValueType = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["format", b"format"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ExportClosingScheduleRequest: _TypeAlias = ExportClosingScheduleRequest  # noqa: Y015
+
+@_typing.final
+class ExportClosingScheduleResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    HEADER_FIELD_NUMBER: _builtins.int
+    CONTENT_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    content: _builtins.bytes
+    @_builtins.property
+    def header(self) -> _common_pb2.ResponseHeader: ...
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What could not be printed. Show these."""
+
+    def __init__(
+        self,
+        *,
+        header: _common_pb2.ResponseHeader | None = ...,
+        content: _builtins.bytes = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["header", b"header"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["content", b"content", "header", b"header", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ExportClosingScheduleResponse: _TypeAlias = ExportClosingScheduleResponse  # noqa: Y015
 
 @_typing.final
 class GetClosingScheduleRequest(_message.Message):

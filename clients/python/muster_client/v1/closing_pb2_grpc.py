@@ -46,6 +46,11 @@ class ClosingServiceStub:
                 request_serializer=muster_dot_v1_dot_closing__pb2.PriceClosingScheduleRequest.SerializeToString,
                 response_deserializer=muster_dot_v1_dot_closing__pb2.PriceClosingScheduleResponse.FromString,
                 _registered_method=True)
+        self.ExportClosingSchedule = channel.unary_unary(
+                '/muster.v1.ClosingService/ExportClosingSchedule',
+                request_serializer=muster_dot_v1_dot_closing__pb2.ExportClosingScheduleRequest.SerializeToString,
+                response_deserializer=muster_dot_v1_dot_closing__pb2.ExportClosingScheduleResponse.FromString,
+                _registered_method=True)
 
 
 class ClosingServiceServicer:
@@ -67,6 +72,13 @@ class ClosingServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ExportClosingSchedule(self, request, context):
+        """The latest schedule as a file. It gives FAILED_PRECONDITION while there is none, or it is stale.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_ClosingServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -79,6 +91,11 @@ def add_ClosingServiceServicer_to_server(servicer, server):
                     servicer.PriceClosingSchedule,
                     request_deserializer=muster_dot_v1_dot_closing__pb2.PriceClosingScheduleRequest.FromString,
                     response_serializer=muster_dot_v1_dot_closing__pb2.PriceClosingScheduleResponse.SerializeToString,
+            ),
+            'ExportClosingSchedule': grpc.unary_unary_rpc_method_handler(
+                    servicer.ExportClosingSchedule,
+                    request_deserializer=muster_dot_v1_dot_closing__pb2.ExportClosingScheduleRequest.FromString,
+                    response_serializer=muster_dot_v1_dot_closing__pb2.ExportClosingScheduleResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -137,6 +154,33 @@ class ClosingService:
             '/muster.v1.ClosingService/PriceClosingSchedule',
             muster_dot_v1_dot_closing__pb2.PriceClosingScheduleRequest.SerializeToString,
             muster_dot_v1_dot_closing__pb2.PriceClosingScheduleResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ExportClosingSchedule(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/muster.v1.ClosingService/ExportClosingSchedule',
+            muster_dot_v1_dot_closing__pb2.ExportClosingScheduleRequest.SerializeToString,
+            muster_dot_v1_dot_closing__pb2.ExportClosingScheduleResponse.FromString,
             options,
             channel_credentials,
             insecure,

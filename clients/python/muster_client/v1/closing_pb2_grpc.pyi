@@ -39,6 +39,8 @@ class ClosingServiceStub:
     """The latest schedule, from memory. It waits for the solver only with `what_if`."""
     PriceClosingSchedule: _grpc.UnaryUnaryMultiCallable[_closing_pb2.PriceClosingScheduleRequest, _closing_pb2.PriceClosingScheduleResponse]
     """Prices a planner's own closing dates against the live picture. It changes nothing."""
+    ExportClosingSchedule: _grpc.UnaryUnaryMultiCallable[_closing_pb2.ExportClosingScheduleRequest, _closing_pb2.ExportClosingScheduleResponse]
+    """The latest schedule as a file. It gives FAILED_PRECONDITION while there is none, or it is stale."""
 
 @_typing.type_check_only
 class ClosingServiceAsyncStub(ClosingServiceStub):
@@ -51,6 +53,8 @@ class ClosingServiceAsyncStub(ClosingServiceStub):
     """The latest schedule, from memory. It waits for the solver only with `what_if`."""
     PriceClosingSchedule: _aio.UnaryUnaryMultiCallable[_closing_pb2.PriceClosingScheduleRequest, _closing_pb2.PriceClosingScheduleResponse]  # type: ignore[assignment]
     """Prices a planner's own closing dates against the live picture. It changes nothing."""
+    ExportClosingSchedule: _aio.UnaryUnaryMultiCallable[_closing_pb2.ExportClosingScheduleRequest, _closing_pb2.ExportClosingScheduleResponse]  # type: ignore[assignment]
+    """The latest schedule as a file. It gives FAILED_PRECONDITION while there is none, or it is stale."""
 
 class ClosingServiceServicer(metaclass=_abc_1.ABCMeta):
     """The live schedule of shelter closings. Head counts and directives go in through RecordEvents, and
@@ -72,5 +76,13 @@ class ClosingServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_closing_pb2.PriceClosingScheduleResponse, _abc.Awaitable[_closing_pb2.PriceClosingScheduleResponse]]:
         """Prices a planner's own closing dates against the live picture. It changes nothing."""
+
+    @_abc_1.abstractmethod
+    def ExportClosingSchedule(
+        self,
+        request: _closing_pb2.ExportClosingScheduleRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_closing_pb2.ExportClosingScheduleResponse, _abc.Awaitable[_closing_pb2.ExportClosingScheduleResponse]]:
+        """The latest schedule as a file. It gives FAILED_PRECONDITION while there is none, or it is stale."""
 
 def add_ClosingServiceServicer_to_server(servicer: ClosingServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -370,6 +370,7 @@ class MoveUp(_message.Message):
     PEOPLE_GAINED_FIELD_NUMBER: _builtins.int
     COVERED_SHARE_FIELD_NUMBER: _builtins.int
     MAX_TRAVEL_SECONDS_FIELD_NUMBER: _builtins.int
+    TO_STATION_NAME_FIELD_NUMBER: _builtins.int
     unit_id: _builtins.str
     to_station_id: _builtins.str
     people_gained: _builtins.float
@@ -378,6 +379,7 @@ class MoveUp(_message.Message):
     """Once this move and those before it are made."""
     max_travel_seconds: _builtins.float
     """The longest that the drive takes."""
+    to_station_name: _builtins.str
     def __init__(
         self,
         *,
@@ -386,10 +388,11 @@ class MoveUp(_message.Message):
         people_gained: _builtins.float = ...,
         covered_share: _builtins.float = ...,
         max_travel_seconds: _builtins.float = ...,
+        to_station_name: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["covered_share", b"covered_share", "max_travel_seconds", b"max_travel_seconds", "people_gained", b"people_gained", "to_station_id", b"to_station_id", "unit_id", b"unit_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["covered_share", b"covered_share", "max_travel_seconds", b"max_travel_seconds", "people_gained", b"people_gained", "to_station_id", b"to_station_id", "to_station_name", b"to_station_name", "unit_id", b"unit_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -663,6 +663,7 @@ class FindShelterResponse(_message.Message):
     LATEST_LEAVE_TIME_FIELD_NUMBER: _builtins.int
     TOO_LATE_FIELD_NUMBER: _builtins.int
     STAY_PUT_FIELD_NUMBER: _builtins.int
+    FULL_SHELTER_NAME_FIELD_NUMBER: _builtins.int
     shelter_id: _builtins.str
     """Empty when no shelter in use can be reached on foot."""
     display_name: _builtins.str
@@ -689,6 +690,8 @@ class FindShelterResponse(_message.Message):
     """No shelter can be reached ahead of the hazard. This is the way that comes nearest to it."""
     stay_put: _builtins.bool
     """The hazard is not forecast to reach this point, but would overtake any walk to a shelter. None is named."""
+    full_shelter_name: _builtins.str
+    """That of full_shelter_id."""
     @_builtins.property
     def header(self) -> _common_pb2.ResponseHeader: ...
     @_builtins.property
@@ -721,10 +724,11 @@ class FindShelterResponse(_message.Message):
         latest_leave_time: _timestamp_pb2.Timestamp | None = ...,
         too_late: _builtins.bool = ...,
         stay_put: _builtins.bool = ...,
+        full_shelter_name: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["header", b"header", "latest_leave_time", b"latest_leave_time", "route", b"route", "shelter_location", b"shelter_location"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cell_id", b"cell_id", "display_name", b"display_name", "full_shelter_id", b"full_shelter_id", "hazard_meters", b"hazard_meters", "header", b"header", "latest_leave_time", b"latest_leave_time", "off_plan", b"off_plan", "off_road_meters", b"off_road_meters", "plan_stale", b"plan_stale", "route", b"route", "shelter_full", b"shelter_full", "shelter_id", b"shelter_id", "shelter_location", b"shelter_location", "shelter_off_road_meters", b"shelter_off_road_meters", "stay_put", b"stay_put", "too_late", b"too_late", "walk_seconds", b"walk_seconds"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cell_id", b"cell_id", "display_name", b"display_name", "full_shelter_id", b"full_shelter_id", "full_shelter_name", b"full_shelter_name", "hazard_meters", b"hazard_meters", "header", b"header", "latest_leave_time", b"latest_leave_time", "off_plan", b"off_plan", "off_road_meters", b"off_road_meters", "plan_stale", b"plan_stale", "route", b"route", "shelter_full", b"shelter_full", "shelter_id", b"shelter_id", "shelter_location", b"shelter_location", "shelter_off_road_meters", b"shelter_off_road_meters", "stay_put", b"stay_put", "too_late", b"too_late", "walk_seconds", b"walk_seconds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

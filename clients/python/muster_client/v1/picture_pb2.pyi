@@ -256,6 +256,8 @@ class Shelter(_message.Message):
     HEAD_COUNTS_FIELD_NUMBER: _builtins.int
     RESERVED_FOR_FIELD_NUMBER: _builtins.int
     UNFIT_FOR_FIELD_NUMBER: _builtins.int
+    IN_HAZARD_AREA_FIELD_NUMBER: _builtins.int
+    RULED_OUT_BY_FIELD_NUMBER: _builtins.int
     shelter_id: _builtins.str
     display_name: _builtins.str
     status: _events_pb2.ShelterStatus.ValueType
@@ -264,6 +266,10 @@ class Shelter(_message.Message):
     """No file or event gave the capacity."""
     reserved_for: _builtins.str
     """The only people whom it takes. Empty means anyone."""
+    in_hazard_area: _builtins.bool
+    """A standing hazard reaches it, so it is not in use, whatever its status. Only GetState says."""
+    ruled_out_by: _builtins.str
+    """The kind of a standing hazard for which it is unfit, with the same effect. Likewise."""
     @_builtins.property
     def location(self) -> _common_pb2.LatLng: ...
     @_builtins.property
@@ -286,10 +292,12 @@ class Shelter(_message.Message):
         head_counts: _abc.Iterable[Global___HeadCount] | None = ...,
         reserved_for: _builtins.str = ...,
         unfit_for: _abc.Iterable[_builtins.str] | None = ...,
+        in_hazard_area: _builtins.bool = ...,
+        ruled_out_by: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["location", b"location"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["capacity", b"capacity", "capacity_assumed", b"capacity_assumed", "display_name", b"display_name", "head_counts", b"head_counts", "location", b"location", "reserved_for", b"reserved_for", "shelter_id", b"shelter_id", "status", b"status", "unfit_for", b"unfit_for"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["capacity", b"capacity", "capacity_assumed", b"capacity_assumed", "display_name", b"display_name", "head_counts", b"head_counts", "in_hazard_area", b"in_hazard_area", "location", b"location", "reserved_for", b"reserved_for", "ruled_out_by", b"ruled_out_by", "shelter_id", b"shelter_id", "status", b"status", "unfit_for", b"unfit_for"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

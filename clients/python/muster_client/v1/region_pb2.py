@@ -26,7 +26,7 @@ from muster_client.v1 import common_pb2 as muster_dot_v1_dot_common__pb2
 from muster_client.v1 import picture_pb2 as muster_dot_v1_dot_picture__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16muster/v1/region.proto\x12\tmuster.v1\x1a\x16muster/v1/common.proto\x1a\x17muster/v1/picture.proto\"\x12\n\x10GetRegionRequest\"\xff\x01\n\x11GetRegionResponse\x12\x14\n\x0c\x64isplay_name\x18\x01 \x01(\t\x12\x13\n\x0b\x66ingerprint\x18\x02 \x01(\t\x12%\n\nsouth_west\x18\x03 \x01(\x0b\x32\x11.muster.v1.LatLng\x12%\n\nnorth_east\x18\x04 \x01(\x0b\x32\x11.muster.v1.LatLng\x12\x0f\n\x07\x63redits\x18\x05 \x03(\t\x12\x12\n\nlink_count\x18\x06 \x01(\x05\x12\x0e\n\x06people\x18\x07 \x01(\x01\x12+\n\x0f\x63\x61ndidate_sites\x18\x08 \x03(\x0b\x32\x12.muster.v1.Shelter\x12\x0f\n\x07version\x18\t \x01(\t\"X\n\x10ListRoadsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12\x1d\n\x04\x61rea\x18\x03 \x01(\x0b\x32\x0f.muster.v1.Area\"L\n\x11ListRoadsResponse\x12\x1e\n\x05roads\x18\x01 \x03(\x0b\x32\x0f.muster.v1.Road\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"M\n\x10\x46indPlaceRequest\x12\r\n\x05query\x18\x01 \x01(\t\x12\x13\n\x0bmax_matches\x18\x02 \x01(\x05\x12\x15\n\rrequire_exact\x18\x03 \x01(\x08\";\n\x11\x46indPlaceResponse\x12&\n\x07matches\x18\x01 \x03(\x0b\x32\x15.muster.v1.PlaceMatch\"\xe0\x01\n\nPlaceMatch\x12#\n\x08location\x18\x01 \x01(\x0b\x32\x11.muster.v1.LatLng\x12\r\n\x05\x65xact\x18\x02 \x01(\x08\x12\x14\n\x0c\x64isplay_name\x18\x03 \x01(\t\x12\"\n\x04kind\x18\x04 \x01(\x0e\x32\x14.muster.v1.PlaceKind\x12\x0c\n\x04note\x18\x05 \x01(\t\x12\x15\n\rradius_meters\x18\x06 \x01(\x01\x12\x13\n\x0bstreet_name\x18\x07 \x01(\t\x12*\n\x0fstreet_location\x18\x08 \x01(\x0b\x32\x11.muster.v1.LatLng\"\xec\x02\n\x04Road\x12\x0f\n\x07link_id\x18\x01 \x01(\t\x12\x13\n\x0bstreet_name\x18\x02 \x01(\t\x12\x12\n\nroad_class\x18\x03 \x01(\t\x12\x18\n\x10\x65ncoded_polyline\x18\x04 \x01(\t\x12\x15\n\rdrive_forward\x18\x05 \x01(\x08\x12\x16\n\x0e\x64rive_backward\x18\x06 \x01(\x08\x12\x0c\n\x04walk\x18\x07 \x01(\x08\x12\x0e\n\x06\x62ridge\x18\x08 \x01(\x08\x12\x0e\n\x06tunnel\x18\t \x01(\x08\x12\x13\n\x0b\x61\x63\x63\x65ss_only\x18\n \x01(\x08\x12\x1e\n\x11max_height_meters\x18\x0b \x01(\x01H\x00\x88\x01\x01\x12\x1d\n\x10max_width_meters\x18\x0c \x01(\x01H\x01\x88\x01\x01\x12\x1e\n\x11max_weight_tonnes\x18\r \x01(\x01H\x02\x88\x01\x01\x42\x14\n\x12_max_height_metersB\x13\n\x11_max_width_metersB\x14\n\x12_max_weight_tonnes*\xeb\x01\n\tPlaceKind\x12\x1a\n\x16PLACE_KIND_UNSPECIFIED\x10\x00\x12\x16\n\x12PLACE_KIND_ADDRESS\x10\x01\x12\x14\n\x10PLACE_KIND_BLOCK\x10\x02\x12\x1b\n\x17PLACE_KIND_INTERSECTION\x10\x03\x12\x15\n\x11PLACE_KIND_STREET\x10\x04\x12\x17\n\x13PLACE_KIND_LANDMARK\x10\x05\x12\x16\n\x12PLACE_KIND_STATION\x10\x06\x12\x16\n\x12PLACE_KIND_SHELTER\x10\x07\x12\x17\n\x13PLACE_KIND_POSITION\x10\x08\x32\xf6\x01\n\rRegionService\x12K\n\tGetRegion\x12\x1b.muster.v1.GetRegionRequest\x1a\x1c.muster.v1.GetRegionResponse\"\x03\x90\x02\x01\x12K\n\tListRoads\x12\x1b.muster.v1.ListRoadsRequest\x1a\x1c.muster.v1.ListRoadsResponse\"\x03\x90\x02\x01\x12K\n\tFindPlace\x12\x1b.muster.v1.FindPlaceRequest\x1a\x1c.muster.v1.FindPlaceResponse\"\x03\x90\x02\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16muster/v1/region.proto\x12\tmuster.v1\x1a\x16muster/v1/common.proto\x1a\x17muster/v1/picture.proto\"\x12\n\x10GetRegionRequest\"\xff\x01\n\x11GetRegionResponse\x12\x14\n\x0c\x64isplay_name\x18\x01 \x01(\t\x12\x13\n\x0b\x66ingerprint\x18\x02 \x01(\t\x12%\n\nsouth_west\x18\x03 \x01(\x0b\x32\x11.muster.v1.LatLng\x12%\n\nnorth_east\x18\x04 \x01(\x0b\x32\x11.muster.v1.LatLng\x12\x0f\n\x07\x63redits\x18\x05 \x03(\t\x12\x12\n\nlink_count\x18\x06 \x01(\x05\x12\x0e\n\x06people\x18\x07 \x01(\x01\x12+\n\x0f\x63\x61ndidate_sites\x18\x08 \x03(\x0b\x32\x12.muster.v1.Shelter\x12\x0f\n\x07version\x18\t \x01(\t\"X\n\x10ListRoadsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12\x1d\n\x04\x61rea\x18\x03 \x01(\x0b\x32\x0f.muster.v1.Area\"L\n\x11ListRoadsResponse\x12\x1e\n\x05roads\x18\x01 \x03(\x0b\x32\x0f.muster.v1.Road\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"&\n\x10ListWaterRequest\x12\x12\n\npage_token\x18\x01 \x01(\t\"Q\n\x11ListWaterResponse\x12#\n\x05lines\x18\x01 \x03(\x0b\x32\x14.muster.v1.WaterLine\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"4\n\tWaterLine\x12\x18\n\x10\x65ncoded_polyline\x18\x01 \x01(\t\x12\r\n\x05minor\x18\x02 \x01(\x08\"M\n\x10\x46indPlaceRequest\x12\r\n\x05query\x18\x01 \x01(\t\x12\x13\n\x0bmax_matches\x18\x02 \x01(\x05\x12\x15\n\rrequire_exact\x18\x03 \x01(\x08\";\n\x11\x46indPlaceResponse\x12&\n\x07matches\x18\x01 \x03(\x0b\x32\x15.muster.v1.PlaceMatch\"\xe0\x01\n\nPlaceMatch\x12#\n\x08location\x18\x01 \x01(\x0b\x32\x11.muster.v1.LatLng\x12\r\n\x05\x65xact\x18\x02 \x01(\x08\x12\x14\n\x0c\x64isplay_name\x18\x03 \x01(\t\x12\"\n\x04kind\x18\x04 \x01(\x0e\x32\x14.muster.v1.PlaceKind\x12\x0c\n\x04note\x18\x05 \x01(\t\x12\x15\n\rradius_meters\x18\x06 \x01(\x01\x12\x13\n\x0bstreet_name\x18\x07 \x01(\t\x12*\n\x0fstreet_location\x18\x08 \x01(\x0b\x32\x11.muster.v1.LatLng\"\xec\x02\n\x04Road\x12\x0f\n\x07link_id\x18\x01 \x01(\t\x12\x13\n\x0bstreet_name\x18\x02 \x01(\t\x12\x12\n\nroad_class\x18\x03 \x01(\t\x12\x18\n\x10\x65ncoded_polyline\x18\x04 \x01(\t\x12\x15\n\rdrive_forward\x18\x05 \x01(\x08\x12\x16\n\x0e\x64rive_backward\x18\x06 \x01(\x08\x12\x0c\n\x04walk\x18\x07 \x01(\x08\x12\x0e\n\x06\x62ridge\x18\x08 \x01(\x08\x12\x0e\n\x06tunnel\x18\t \x01(\x08\x12\x13\n\x0b\x61\x63\x63\x65ss_only\x18\n \x01(\x08\x12\x1e\n\x11max_height_meters\x18\x0b \x01(\x01H\x00\x88\x01\x01\x12\x1d\n\x10max_width_meters\x18\x0c \x01(\x01H\x01\x88\x01\x01\x12\x1e\n\x11max_weight_tonnes\x18\r \x01(\x01H\x02\x88\x01\x01\x42\x14\n\x12_max_height_metersB\x13\n\x11_max_width_metersB\x14\n\x12_max_weight_tonnes*\xeb\x01\n\tPlaceKind\x12\x1a\n\x16PLACE_KIND_UNSPECIFIED\x10\x00\x12\x16\n\x12PLACE_KIND_ADDRESS\x10\x01\x12\x14\n\x10PLACE_KIND_BLOCK\x10\x02\x12\x1b\n\x17PLACE_KIND_INTERSECTION\x10\x03\x12\x15\n\x11PLACE_KIND_STREET\x10\x04\x12\x17\n\x13PLACE_KIND_LANDMARK\x10\x05\x12\x16\n\x12PLACE_KIND_STATION\x10\x06\x12\x16\n\x12PLACE_KIND_SHELTER\x10\x07\x12\x17\n\x13PLACE_KIND_POSITION\x10\x08\x32\xc3\x02\n\rRegionService\x12K\n\tGetRegion\x12\x1b.muster.v1.GetRegionRequest\x1a\x1c.muster.v1.GetRegionResponse\"\x03\x90\x02\x01\x12K\n\tListRoads\x12\x1b.muster.v1.ListRoadsRequest\x1a\x1c.muster.v1.ListRoadsResponse\"\x03\x90\x02\x01\x12K\n\tListWater\x12\x1b.muster.v1.ListWaterRequest\x1a\x1c.muster.v1.ListWaterResponse\"\x03\x90\x02\x01\x12K\n\tFindPlace\x12\x1b.muster.v1.FindPlaceRequest\x1a\x1c.muster.v1.FindPlaceResponse\"\x03\x90\x02\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,10 +37,12 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_REGIONSERVICE'].methods_by_name['GetRegion']._serialized_options = b'\220\002\001'
   _globals['_REGIONSERVICE'].methods_by_name['ListRoads']._loaded_options = None
   _globals['_REGIONSERVICE'].methods_by_name['ListRoads']._serialized_options = b'\220\002\001'
+  _globals['_REGIONSERVICE'].methods_by_name['ListWater']._loaded_options = None
+  _globals['_REGIONSERVICE'].methods_by_name['ListWater']._serialized_options = b'\220\002\001'
   _globals['_REGIONSERVICE'].methods_by_name['FindPlace']._loaded_options = None
   _globals['_REGIONSERVICE'].methods_by_name['FindPlace']._serialized_options = b'\220\002\001'
-  _globals['_PLACEKIND']._serialized_start=1267
-  _globals['_PLACEKIND']._serialized_end=1502
+  _globals['_PLACEKIND']._serialized_start=1444
+  _globals['_PLACEKIND']._serialized_end=1679
   _globals['_GETREGIONREQUEST']._serialized_start=86
   _globals['_GETREGIONREQUEST']._serialized_end=104
   _globals['_GETREGIONRESPONSE']._serialized_start=107
@@ -49,14 +51,20 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_LISTROADSREQUEST']._serialized_end=452
   _globals['_LISTROADSRESPONSE']._serialized_start=454
   _globals['_LISTROADSRESPONSE']._serialized_end=530
-  _globals['_FINDPLACEREQUEST']._serialized_start=532
-  _globals['_FINDPLACEREQUEST']._serialized_end=609
-  _globals['_FINDPLACERESPONSE']._serialized_start=611
-  _globals['_FINDPLACERESPONSE']._serialized_end=670
-  _globals['_PLACEMATCH']._serialized_start=673
-  _globals['_PLACEMATCH']._serialized_end=897
-  _globals['_ROAD']._serialized_start=900
-  _globals['_ROAD']._serialized_end=1264
-  _globals['_REGIONSERVICE']._serialized_start=1505
-  _globals['_REGIONSERVICE']._serialized_end=1751
+  _globals['_LISTWATERREQUEST']._serialized_start=532
+  _globals['_LISTWATERREQUEST']._serialized_end=570
+  _globals['_LISTWATERRESPONSE']._serialized_start=572
+  _globals['_LISTWATERRESPONSE']._serialized_end=653
+  _globals['_WATERLINE']._serialized_start=655
+  _globals['_WATERLINE']._serialized_end=707
+  _globals['_FINDPLACEREQUEST']._serialized_start=709
+  _globals['_FINDPLACEREQUEST']._serialized_end=786
+  _globals['_FINDPLACERESPONSE']._serialized_start=788
+  _globals['_FINDPLACERESPONSE']._serialized_end=847
+  _globals['_PLACEMATCH']._serialized_start=850
+  _globals['_PLACEMATCH']._serialized_end=1074
+  _globals['_ROAD']._serialized_start=1077
+  _globals['_ROAD']._serialized_end=1441
+  _globals['_REGIONSERVICE']._serialized_start=1682
+  _globals['_REGIONSERVICE']._serialized_end=2005
 # @@protoc_insertion_point(module_scope)

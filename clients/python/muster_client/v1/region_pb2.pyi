@@ -178,6 +178,76 @@ class ListRoadsResponse(_message.Message):
 Global___ListRoadsResponse: _TypeAlias = ListRoadsResponse  # noqa: Y015
 
 @_typing.final
+class ListWaterRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    page_token: _builtins.str
+    """From an earlier answer."""
+    def __init__(
+        self,
+        *,
+        page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["page_token", b"page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListWaterRequest: _TypeAlias = ListWaterRequest  # noqa: Y015
+
+@_typing.final
+class ListWaterResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LINES_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Empty on the last page."""
+    @_builtins.property
+    def lines(self) -> _containers.RepeatedCompositeFieldContainer[Global___WaterLine]:
+        """Empty unless the region was imported from OpenStreetMap."""
+
+    def __init__(
+        self,
+        *,
+        lines: _abc.Iterable[Global___WaterLine] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["lines", b"lines", "next_page_token", b"next_page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListWaterResponse: _TypeAlias = ListWaterResponse  # noqa: Y015
+
+@_typing.final
+class WaterLine(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ENCODED_POLYLINE_FIELD_NUMBER: _builtins.int
+    MINOR_FIELD_NUMBER: _builtins.int
+    encoded_polyline: _builtins.str
+    """As for a Road."""
+    minor: _builtins.bool
+    """A stream, ditch or drain; and not a coast, a river or a bank."""
+    def __init__(
+        self,
+        *,
+        encoded_polyline: _builtins.str = ...,
+        minor: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["encoded_polyline", b"encoded_polyline", "minor", b"minor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WaterLine: _TypeAlias = WaterLine  # noqa: Y015
+
+@_typing.final
 class FindPlaceRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 

@@ -45,6 +45,11 @@ class RegionServiceStub:
                 request_serializer=muster_dot_v1_dot_region__pb2.ListRoadsRequest.SerializeToString,
                 response_deserializer=muster_dot_v1_dot_region__pb2.ListRoadsResponse.FromString,
                 _registered_method=True)
+        self.ListWater = channel.unary_unary(
+                '/muster.v1.RegionService/ListWater',
+                request_serializer=muster_dot_v1_dot_region__pb2.ListWaterRequest.SerializeToString,
+                response_deserializer=muster_dot_v1_dot_region__pb2.ListWaterResponse.FromString,
+                _registered_method=True)
         self.FindPlace = channel.unary_unary(
                 '/muster.v1.RegionService/FindPlace',
                 request_serializer=muster_dot_v1_dot_region__pb2.FindPlaceRequest.SerializeToString,
@@ -70,6 +75,13 @@ class RegionServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ListWater(self, request, context):
+        """The coasts, banks and streams that the map has, for drawing.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def FindPlace(self, request, context):
         """The places that a line of text may mean, best first. It is quick enough to call at each keystroke.
         """
@@ -89,6 +101,11 @@ def add_RegionServiceServicer_to_server(servicer, server):
                     servicer.ListRoads,
                     request_deserializer=muster_dot_v1_dot_region__pb2.ListRoadsRequest.FromString,
                     response_serializer=muster_dot_v1_dot_region__pb2.ListRoadsResponse.SerializeToString,
+            ),
+            'ListWater': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListWater,
+                    request_deserializer=muster_dot_v1_dot_region__pb2.ListWaterRequest.FromString,
+                    response_serializer=muster_dot_v1_dot_region__pb2.ListWaterResponse.SerializeToString,
             ),
             'FindPlace': grpc.unary_unary_rpc_method_handler(
                     servicer.FindPlace,
@@ -151,6 +168,33 @@ class RegionService:
             '/muster.v1.RegionService/ListRoads',
             muster_dot_v1_dot_region__pb2.ListRoadsRequest.SerializeToString,
             muster_dot_v1_dot_region__pb2.ListRoadsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListWater(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/muster.v1.RegionService/ListWater',
+            muster_dot_v1_dot_region__pb2.ListWaterRequest.SerializeToString,
+            muster_dot_v1_dot_region__pb2.ListWaterResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -37,6 +37,8 @@ class RegionServiceStub:
     """Its name, extent and credits."""
     ListRoads: _grpc.UnaryUnaryMultiCallable[_region_pb2.ListRoadsRequest, _region_pb2.ListRoadsResponse]
     """Pages through its links, for drawing them or finding their ids."""
+    ListWater: _grpc.UnaryUnaryMultiCallable[_region_pb2.ListWaterRequest, _region_pb2.ListWaterResponse]
+    """The coasts, banks and streams that the map has, for drawing."""
     FindPlace: _grpc.UnaryUnaryMultiCallable[_region_pb2.FindPlaceRequest, _region_pb2.FindPlaceResponse]
     """The places that a line of text may mean, best first. It is quick enough to call at each keystroke."""
 
@@ -49,6 +51,8 @@ class RegionServiceAsyncStub(RegionServiceStub):
     """Its name, extent and credits."""
     ListRoads: _aio.UnaryUnaryMultiCallable[_region_pb2.ListRoadsRequest, _region_pb2.ListRoadsResponse]  # type: ignore[assignment]
     """Pages through its links, for drawing them or finding their ids."""
+    ListWater: _aio.UnaryUnaryMultiCallable[_region_pb2.ListWaterRequest, _region_pb2.ListWaterResponse]  # type: ignore[assignment]
+    """The coasts, banks and streams that the map has, for drawing."""
     FindPlace: _aio.UnaryUnaryMultiCallable[_region_pb2.FindPlaceRequest, _region_pb2.FindPlaceResponse]  # type: ignore[assignment]
     """The places that a line of text may mean, best first. It is quick enough to call at each keystroke."""
 
@@ -70,6 +74,14 @@ class RegionServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_region_pb2.ListRoadsResponse, _abc.Awaitable[_region_pb2.ListRoadsResponse]]:
         """Pages through its links, for drawing them or finding their ids."""
+
+    @_abc_1.abstractmethod
+    def ListWater(
+        self,
+        request: _region_pb2.ListWaterRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_region_pb2.ListWaterResponse, _abc.Awaitable[_region_pb2.ListWaterResponse]]:
+        """The coasts, banks and streams that the map has, for drawing."""
 
     @_abc_1.abstractmethod
     def FindPlace(

@@ -193,7 +193,7 @@ def coverage(
     rows = [
         (
             move.unit_id,
-            move.to_station_id,
+            f"{move.to_station_name} ({move.to_station_id})",
             f"{move.people_gained:,.0f}",
             f"{move.covered_share:.1%}",
             f"{move.max_travel_seconds:,.0f} s",

@@ -164,7 +164,7 @@ def _coverage(response: GetCoverageResponse) -> str:
     fall = f"from {response.covered_share:.0%} to {response.covered_share_after:.0%}"
     lines = [f"People within {response.travel_seconds:g} s of a free engine fall {fall}."]
     lines += [
-        f"Moving {move.unit_id} up to {move.to_station_id} would make it {move.covered_share:.0%}."
+        f"Moving {move.unit_id} up to {move.to_station_name} would make it {move.covered_share:.0%}."
         for move in response.move_ups
     ]
     return "\n".join(lines)

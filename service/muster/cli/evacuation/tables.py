@@ -115,7 +115,7 @@ def show_directions(answer: pb.FindShelterResponse) -> None:
         latest = answer.latest_leave_time.ToDatetime(UTC).astimezone()
         say(f"Set out by {latest:%H:%M %Z} to keep ahead of the hazard. That allows nothing for queues.")
     if answer.full_shelter_id:
-        warn(f"The plan's shelter, {answer.full_shelter_id}, is counted full. This one has room.")
+        warn(f"The plan's shelter, {answer.full_shelter_name}, is counted full. This one has room.")
     elif answer.off_plan and not answer.too_late:
         warn("The plan has no shelter that can be reached safely from here now. This one can.")
     if answer.shelter_full:
@@ -133,9 +133,10 @@ def show_directions(answer: pb.FindShelterResponse) -> None:
 
 
 def _show_shortages(plan: pb.EvacuationPlan) -> None:
+    names = {shelter.shelter_id: shelter.display_name for shelter in plan.shelters}
     rows = []
     for shortage in plan.shortages:
-        named = ", ".join(shortage.shelter_ids[:_SHELTERS_NAMED])
+        named = ", ".join(names.get(each) or each for each in shortage.shelter_ids[:_SHELTERS_NAMED])
         if len(shortage.shelter_ids) > _SHELTERS_NAMED:
             named += f" and {len(shortage.shelter_ids) - _SHELTERS_NAMED:,} more"
         around = f"{shortage.location.latitude:.5f},{shortage.location.longitude:.5f}"

@@ -21,7 +21,8 @@ from muster.cli.hazard_tables import HAZARD_COLUMNS, hazard_row
 from muster.cli.output import JsonFlag, local_time, print_json, print_table, say, show_basis
 from muster_client.v1.common_pb2 import LatLng
 from muster_client.v1.dispatch_pb2 import ListRunCardsRequest
-from muster_client.v1.events_pb2 import RoadRestricted, ShelterStatus, UnitStatus
+from muster_client.v1.events_pb2 import SHELTER_STATUS_OPEN, RoadRestricted, ShelterStatus, UnitStatus
+from muster_client.v1.picture_pb2 import Shelter
 from muster_client.v1.recommendation_pb2 import DeadlineClock, Need
 from muster_client.v1.region_pb2 import GetRegionRequest
 from muster_client.v1.state_pb2 import GetStateRequest, GetStateResponse
@@ -100,9 +101,14 @@ def _tables(state: GetStateResponse) -> Iterable[tuple[str, Sequence[str], Seque
         for item in state.incidents
     ]
     yield "Incidents", ("Id", "Type", "Priority", "Alarm", "At", "Place", "Needs", "Assigned"), incidents
+    station_names = {item.station_id: item.display_name or item.station_id for item in state.stations}
     units = [
         (
-            *(unit.unit_id, unit.station_id, ", ".join(unit.capabilities) + " (assumed)" * unit.assumed),
+            *(
+                unit.unit_id,
+                station_names[unit.station_id],
+                ", ".join(unit.capabilities) + " (assumed)" * unit.assumed,
+            ),
             f"{_word(UnitStatus.Name(unit.status))} {unit.incident_id}",
             "in quarters" if unit.in_quarters else _point(unit.position.location),
             unit.position_warning
@@ -148,7 +154,7 @@ def _tables(state: GetStateResponse) -> Iterable[tuple[str, Sequence[str], Seque
         yield title, HAZARD_COLUMNS, [hazard_row(report) for report in reports]
     shelters = [
         (
-            *(item.shelter_id, item.display_name, _word(ShelterStatus.Name(item.status))),
+            *(item.shelter_id, item.display_name, _shelter_status(item)),
             f"{item.capacity:,}" + " (assumed)" * item.capacity_assumed,
             f"{item.head_counts[-1].people:,}" if item.head_counts else "",
             "; ".join(
@@ -166,6 +172,14 @@ def _tables(state: GetStateResponse) -> Iterable[tuple[str, Sequence[str], Seque
     yield "Plans", ("Plan", "State", "Summary"), plans
     yield "Feeds", FEED_COLUMNS, [feed_row(feed) for feed in state.feeds]
     yield "Webhooks", WEBHOOK_COLUMNS, [webhook_row(webhook) for webhook in state.webhooks]
+
+
+def _shelter_status(shelter: Shelter) -> str:
+    if shelter.status == SHELTER_STATUS_OPEN and shelter.in_hazard_area:
+        return "not in use: in a hazard area"
+    if shelter.status == SHELTER_STATUS_OPEN and shelter.ruled_out_by:
+        return f"not in use: unfit for {shelter.ruled_out_by}"
+    return _word(ShelterStatus.Name(shelter.status))
 
 
 def _word(enum_name: str) -> str:

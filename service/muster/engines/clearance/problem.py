@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from muster.base.arrays import Floats, Longs
+from muster.engines.clearance.queues import Passages
 
 # The usual design figure for a crowd's greatest flow, in people a second for each metre of width.
 SPECIFIC_FLOW = 1.3
@@ -58,7 +59,7 @@ class ClearanceProblem:
 
 
 class Clearance(NamedTuple):
-    """Each group walks as one or more parties. All but the last array are by party."""
+    """Each group walks as one or more parties. The arrays are by party, unless they say otherwise."""
 
     group: Longs
     people: Floats
@@ -68,3 +69,5 @@ class Clearance(NamedTuple):
     overtaken_arc: Longs
     overtaken_meters: Floats  # along that arc
     lost_person_seconds: Floats  # by arc, the time lost in the queue that it causes
+    passages: Passages
+    passage_arc: Longs  # by passage

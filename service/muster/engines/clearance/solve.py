@@ -51,6 +51,8 @@ def solve(problem: ClearanceProblem) -> Clearance:
         lost_person_seconds=np.bincount(
             passages.cause, waited * parties.people[passages.party], len(problem.arc_meters)
         ).astype(np.float64),
+        passages=passages,
+        passage_arc=arc,
     )
     verify(problem, clearance)
     return clearance

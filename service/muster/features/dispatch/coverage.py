@@ -61,6 +61,7 @@ def get_coverage(snapshot: Snapshot, request: pb.GetCoverageRequest) -> pb.GetCo
         response.move_ups.add(
             unit_id=fleet.roster.sources[move.roster_index].id,
             to_station_id=jurisdiction.region.stations[move.station].id,
+            to_station_name=jurisdiction.region.stations[move.station].name,
             people_gained=move.people_gained,
             covered_share=min(covered / population, 1.0),
             max_travel_seconds=move.max_travel_seconds,

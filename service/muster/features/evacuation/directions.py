@@ -107,6 +107,7 @@ def find_shelter(
     answer.off_plan = planned is None or bool(site_of[chosen] != site_of[planned])
     if planned is not None and full[planned] and not full[chosen]:
         answer.full_shelter_id = conditions.shelters[planned].id
+        answer.full_shelter_name = conditions.shelters[planned].name
     _fill(answer, conditions, chosen, way)
     return answer
 

@@ -7,6 +7,7 @@ from muster.network.network import RoadNetwork
 from muster.server.route_messages import encode_points
 from muster.state.events.roads import MAX_LINKS_LISTED
 from muster.state.road_state import Restricted
+from muster.state.shelter_state import unfit_hazard
 from muster.state.snapshot import Snapshot
 from muster.state.tracks import Track
 from muster_client.v1.common_pb2 import LatLng
@@ -37,6 +38,11 @@ def describe(snapshot: Snapshot, now: float) -> GetStateResponse:
             hazard.forecast.grid.ClearField("zlib_seconds")
         elif hazard.forecast.areas:
             hazard.forecast.ClearField("areas")
+    for shelter in response.shelters:
+        shelter.in_hazard_area = snapshot.roads.endangers_shelter(
+            shelter.location.latitude, shelter.location.longitude
+        )
+        shelter.ruled_out_by = unfit_hazard(shelter, snapshot.roads)
     assigned = {part.unit_id: incident.incident_id for incident in incidents for part in incident.assignments}
     for unit in apparatus.units.values():
         track = snapshot.tracks.get(unit.id, Track())

@@ -4,12 +4,13 @@ import asyncio
 from importlib.metadata import version
 
 import numpy as np
+import shapely
 
-from muster.base.arrays import Longs
+from muster.base.arrays import Floats, Longs, joined_ranges
 from muster.features.picture import places
 from muster.network import roads as flags
 from muster.network.restrictions import within_area
-from muster.network.roads import Roads
+from muster.network.roads import Obstacle, Roads
 from muster.server.access import Role
 from muster.server.paging import page_position, page_size
 from muster.server.service import Lane, RpcCall, Service, rpc
@@ -19,6 +20,7 @@ from muster_client.v1 import region_pb2 as pb
 from muster_client.v1.common_pb2 import LatLng
 
 _VERSION = version("muster")
+_WATER_PIECES_ON_A_PAGE = 50_000
 
 
 class RegionService(Service):
@@ -44,6 +46,10 @@ class RegionService(Service):
     async def list_roads(self, request: pb.ListRoadsRequest, call: RpcCall) -> pb.ListRoadsResponse:
         return await asyncio.to_thread(_list_roads, call.current.jurisdiction.region.roads, request)
 
+    @rpc(Role.READ, Lane.PLANNING)
+    async def list_water(self, request: pb.ListWaterRequest, call: RpcCall) -> pb.ListWaterResponse:
+        return await asyncio.to_thread(_list_water, call.current.jurisdiction.region.roads, request)
+
     @rpc(Role.READ, Lane.DISPATCH)
     async def find_place(self, request: pb.FindPlaceRequest, call: RpcCall) -> pb.FindPlaceResponse:
         jurisdiction = call.current.jurisdiction
@@ -63,7 +69,9 @@ def _list_roads(roads: Roads, request: pb.ListRoadsRequest) -> pb.ListRoadsRespo
     )
     page = links[first : first + size].astype(np.int64)
     response = pb.ListRoadsResponse(next_page_token=str(first + size) if first + size < len(links) else "")
-    for link, polyline in zip(page.tolist(), _polylines(roads, page), strict=True):
+    counts = roads.shape_start[page + 1] - roads.shape_start[page]
+    polylines = _polylines(roads.shape[joined_ranges(roads.shape_start[page], counts)], counts)
+    for link, polyline in zip(page.tolist(), polylines, strict=True):
         bits = int(roads.flags[link])
         rule = roads.rules[roads.rule_index[link]]
         response.roads.add(
@@ -84,13 +92,26 @@ def _list_roads(roads: Roads, request: pb.ListRoadsRequest) -> pb.ListRoadsRespo
     return response
 
 
-def _polylines(roads: Roads, links: Longs) -> list[str]:
-    """Google's encoded polyline format: zigzag differences, five bits to a character. All links at once,
-    as a city has a million numbers."""
-    counts = roads.shape_start[links + 1] - roads.shape_start[links]
+def _list_water(roads: Roads, request: pb.ListWaterRequest) -> pb.ListWaterResponse:
+    first = page_position(request.page_token)
+    pieces = roads.obstacles[np.isin(roads.obstacles[:, 4], (Obstacle.WATER, Obstacle.STREAM))]
+    end = first + _WATER_PIECES_ON_A_PAGE
+    response = pb.ListWaterResponse(next_page_token=str(end) if end < len(pieces) else "")
+    page = pieces[first:end]
+    for kind in (Obstacle.WATER, Obstacle.STREAM):
+        own = page[page[:, 4] == kind, :4].reshape(-1, 2, 2)
+        lines = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(own.tolist())))
+        counts = shapely.get_num_coordinates(lines).astype(np.int64)
+        for polyline in _polylines(shapely.get_coordinates(lines), counts):
+            response.lines.add(encoded_polyline=polyline, minor=kind is Obstacle.STREAM)
+    return response
+
+
+def _polylines(degrees: Floats, counts: Longs) -> list[str]:
+    """Lines that have these `counts` of points, in Google's encoded polyline format: zigzag differences, five bits
+    to a character. All at once, as a city has a million numbers."""
     firsts = np.cumsum(counts) - counts
-    rows = np.arange(counts.sum()) + np.repeat(roads.shape_start[links] - firsts, counts)
-    points = np.rint(roads.shape[rows] * 1e6).astype(np.int64)
+    points = np.rint(degrees * 1e6).astype(np.int64)
     steps = np.diff(points, axis=0, prepend=0)
     steps[firsts] = points[firsts]
     groups = ((steps << 1) ^ (steps >> 63)).reshape(-1, 1) >> np.arange(0, 35, 5)

@@ -11,9 +11,11 @@ from muster.features.shelter_closing.planner import (
 )
 from muster.features.shelter_closing.report import note_changes
 from muster.features.shelter_closing.situation import ClosingSituation, observe
+from muster.render.closing_csv import moves_csv, shelters_csv
 from muster.server.access import Role
 from muster.server.runtime import Runtime
 from muster.server.service import Lane, RpcCall, Service, rpc
+from muster.state import checks
 from muster.state.closing_directives import Directives
 from muster.state.planning import is_stale
 from muster.state.snapshot import Snapshot
@@ -54,6 +56,28 @@ class ClosingService(Service):
             response.status.stale = is_stale(call.current, self._planning.planner)
         return response
 
+    @rpc(Role.READ, Lane.PLANNING)
+    async def export_closing_schedule(
+        self, request: pb.ExportClosingScheduleRequest, call: RpcCall
+    ) -> pb.ExportClosingScheduleResponse:
+        checks.check_choice(request.format, pb.ClosingFormat.values(), "format")
+        schedule = latest_schedule(call.current)
+        if schedule is None or not schedule.HasField("plan"):
+            raise StateError("There is no schedule. It needs a head count, and places for everyone.")
+        if is_stale(call.current, self._planning.planner):
+            raise StateError("Things have changed, and a new schedule is on its way. Try again shortly.")
+        response = pb.ExportClosingScheduleResponse(header=call.header)
+        if request.format != pb.CLOSING_FORMAT_PDF:
+            write = moves_csv if request.format == pb.CLOSING_FORMAT_MOVES_CSV else shelters_csv
+            response.content = await asyncio.to_thread(write, schedule)
+            return response
+        response.content, unnamed = await self.runtime.workers.run(_draw, schedule)
+        if unnamed:
+            response.warnings.append(
+                f"No font on the server can show {len(unnamed):,} of the names, so ids stand in."
+            )
+        return response
+
     async def _supposed(self, snapshot: Snapshot) -> pb.ClosingSchedule:
         situation = await asyncio.to_thread(observe, snapshot)
         latest = latest_schedule(snapshot)
@@ -84,3 +108,11 @@ def _price(
     from muster.features.shelter_closing.replan import price
 
     return price(situation, latest, dates)
+
+
+def _draw(schedule: pb.ClosingSchedule) -> tuple[bytes, list[str]]:
+    from muster.render.closing_chart import (
+        draw_chart,
+    )  # in a worker, so that the server never loads Matplotlib
+
+    return draw_chart(schedule, "pdf")

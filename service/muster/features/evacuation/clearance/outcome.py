@@ -5,6 +5,7 @@ import numpy as np
 from muster.base.arrays import Flags, Floats, Longs
 from muster.engines.clearance.problem import Clearance, ClearanceProblem, Exposure
 from muster.engines.clearance.solve import solve
+from muster.features.evacuation.clearance.playback import add_frames
 from muster.features.evacuation.clearance.situation import ClearanceSituation
 from muster.network.safe_walks import Walks
 from muster.network.walkways import Walkways
@@ -21,7 +22,12 @@ _JAM_SECONDS = 5.0
 
 
 def outcome_of(
-    situation: ClearanceSituation, walks: Walks, request: pb.SimulateClearanceRequest, *, staying: Flags
+    situation: ClearanceSituation,
+    walks: Walks,
+    request: pb.SimulateClearanceRequest,
+    *,
+    staying: Flags,
+    framed: bool = False,
 ) -> pb.ClearanceOutcome:
     """Simulate the walks.
 
@@ -30,6 +36,7 @@ def outcome_of(
         walks: One from each home.
         request: Says how wide the streets are.
         staying: By home, whether its people do not set out.
+        framed: Also give the frames.
     """
     cut_off = walks.shelter < 0
     walking = np.flatnonzero(~cut_off & ~staying)
@@ -62,6 +69,8 @@ def outcome_of(
             sheltered_people=_tidy(people[safe & (clearance.finish_seconds <= seconds)].sum()),
             overtaken_people=_tidy(lost_people[lost_seconds <= seconds].sum()),
         )
+    if framed:
+        add_frames(outcome, walks.walkways, problem, clearance)
     arrived = np.bincount(walks.shelter[home], people * safe, len(situation.shelters))
     for row in np.unique(walks.shelter[home]).tolist():
         shelter = situation.shelters[row]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from muster.features.evacuation.clearance.outcome import outcome_of
+from muster.features.evacuation.clearance.playback import sketch_hazard
 from muster.features.evacuation.clearance.situation import ClearanceSituation
 from muster.network.roads import WALK
 from muster.network.safe_walks import SafeWalks, Walks
@@ -37,7 +38,8 @@ def simulate(
     )
     best = search.best()
     never_reached = forecast.at(situation.home_points) == np.inf
-    on_best = outcome_of(situation, best, request, staying=never_reached & ~best.keeps_ahead)
+    framed = request.include_frames and situation.announced_shelter is None
+    on_best = outcome_of(situation, best, request, staying=never_reached & ~best.keeps_ahead, framed=framed)
     on_shortest = on_best
     if forecast.hazards:
         on_shortest = outcome_of(situation, search.shortest(), request, staying=np.zeros_like(never_reached))
@@ -53,6 +55,9 @@ def simulate(
         zero_time=to_timestamp(forecast.zero_time) if forecast.hazards else None,
         notes=situation.notes,
     )
+    response.shortest_routes.ClearField("frames")
+    if request.include_frames and forecast.hazards:
+        response.hazard_sketch.CopyFrom(sketch_hazard(situation))
     if situation.announced_shelter is not None:
         announced = search.best(situation.announced_shelter)
         unplanned = (announced.shelter < 0) & (best.shelter >= 0)
@@ -63,7 +68,9 @@ def simulate(
                 f"and in reach. They are taken to follow the best routes."
             )
         staying = never_reached & ~announced.keeps_ahead
-        response.announced_plan.CopyFrom(outcome_of(situation, announced, request, staying=staying))
+        response.announced_plan.CopyFrom(
+            outcome_of(situation, announced, request, staying=staying, framed=request.include_frames)
+        )
     to_clear_ground = ~best.keeps_ahead & ~never_reached
     to_clear_ground &= search.last_chance_to_clear_ground() >= forecast.leave_seconds
     response.summary = " ".join(_summary(response, situation.people[to_clear_ground].sum()))
