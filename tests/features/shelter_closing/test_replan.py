@@ -74,7 +74,7 @@ def test_people_leave_a_lost_shelter_at_once_even_in_the_repair(after):
     repair = stages(after(*FEW, update("B", status="SHELTER_STATUS_LOST")), best(after(*FEW)))[0]
     assert repair.plan.shelters[1].occupancy == [50, 0, 0, 0, 0]
     assert repair.shelters[1].unusable
-    assert "count of 0 is recorded: B." in repair.warnings[0]
+    assert "count of 0 is recorded: B School." in repair.warnings[0]
 
 
 def test_a_shelter_inside_a_hazard_is_emptied(after):
@@ -82,6 +82,14 @@ def test_a_shelter_inside_a_hazard_is_emptied(after):
     circle = {"center": {"latitude": latitude, "longitude": longitude}, "radius_meters": 50}
     schedule = best(after(*FEW, ParseDict({"hazard_declared": {"area": {"circle": circle}}}, Event())))
     assert dates_of(schedule)["B"] == day(0)
+
+
+def test_a_shelter_kept_for_a_group_neither_takes_others_nor_sends_its_own_among_them(after):
+    schedule = best(after(*FEW, update("B", reserved_for="elderly")))
+    assert dates_of(schedule)["B"] == ""
+    assert [move for move in moves_of(schedule) if "B" in move] == []
+    lost = update("A", reserved_for="elderly", status="SHELTER_STATUS_LOST")
+    assert (1, "A", "B", 10) in moves_of(best(after(*FEW, lost)))
 
 
 def test_only_an_operator_reopens_a_shelter_however_short_the_places(after):
@@ -198,7 +206,7 @@ def test_each_revision_says_what_changed_since_the_last_final_schedule(after):
     )
     note_changes(passing, first, 4, final=True)
     note_changes(last, passing, 6, final=False)
-    assert summarise(last).endswith(f"Changed since revision 4: C from {day(0)} to open.")
+    assert summarise(last).endswith(f"Changed since revision 4: C School from {day(0)} to open.")
 
 
 def test_a_planners_own_dates_are_priced_against_the_latest_schedule(after):
@@ -222,7 +230,10 @@ def test_a_shelter_that_nobody_has_counted_gets_no_date_no_people_and_no_saving(
     schedule = best(after(*counts(A=5)))
     assert dates_of(schedule) == {"A": "", "B": "", "C": ""}
     assert (schedule.plan.saving, schedule.plan.people_moved) == (0, 0)
-    assert "Never counted, so left open and left out of the costs and the saving: B, C." in schedule.warnings
+    assert (
+        "Never counted, so left open and left out of the costs and the saving: B School, C School."
+        in schedule.warnings
+    )
     counted_empty = best(after(*counts(A=5, B=0)))
     assert dates_of(counted_empty) == {"A": "", "B": day(0), "C": ""}
     assert counted_empty.plan.saving == 28 * 1_800

@@ -93,6 +93,7 @@ class ClosingProblemBuilder:
             shelter.shelter_id for shelter in shelters if shelter.shelter_id in self.situation.unusable
         ]
         assumed = [shelter.shelter_id for shelter in shelters if shelter.capacity_assumed]
+        names = {shelter.shelter_id: shelter.display_name or shelter.shelter_id for shelter in shelters}
         for text, ids in (
             ("Never counted, so left open and left out of the costs and the saving", uncounted),
             ("Out of use, with people who are planned for until a count of 0 is recorded", unusable),
@@ -100,7 +101,7 @@ class ClosingProblemBuilder:
             ("Far from any road, so distances are straight lines", sorted(self.situation.off_road)),
         ):
             if ids:
-                notes.append(f"{text}: {some_of(ids)}.")
+                notes.append(f"{text}: {some_of([names[each] for each in ids])}.")
         return notes
 
     def _decay_curve(self) -> forecast.DecayCurve:

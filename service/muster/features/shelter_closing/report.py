@@ -128,7 +128,8 @@ def summarise(schedule: pb.ClosingSchedule) -> str:
         return text
     names = {shelter.shelter_id: shelter.display_name for shelter in schedule.shelters}
     changes = [
-        f"{names.get(change.shelter_id) or change.shelter_id} from {change.date_before or 'open'} to {change.date_after or 'open'}"
+        f"{names.get(change.shelter_id) or change.shelter_id} "
+        f"from {change.date_before or 'open'} to {change.date_after or 'open'}"
         for change in schedule.changes
     ]
     return f"{text} Changed since revision {schedule.compared_revision}: {some_of(changes, 5) or 'no dates'}."

@@ -1,13 +1,15 @@
 """What the planner of closings needs to know of the live picture."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from muster.base.arrays import Floats
+from muster.base.arrays import Flags, Floats
 from muster.engines.shelter_closing.problem import check_size
 from muster.network.geometry import segment_meters
 from muster.state.closing_directives import Directives
+from muster.state.shelter_state import unfit_hazard
 from muster.state.snapshot import Snapshot
 from muster_client.v1.events_pb2 import SHELTER_STATUS_OPEN
 from muster_client.v1.picture_pb2 import Shelter
@@ -18,7 +20,7 @@ class ClosingSituation:
     shelters: tuple[Shelter, ...]  # by id: those that can be used, or that people must leave
     gone: tuple[Shelter, ...]  # the others, whose past counts still inform the forecast
     unusable: frozenset[str]
-    meters: Floats  # between `shelters`
+    meters: Floats  # between `shelters`; infinite where nobody may be moved
     off_road: frozenset[str]  # measured in straight lines
     directives: Directives
     record_time: float
@@ -32,6 +34,7 @@ def observe(snapshot: Snapshot) -> ClosingSituation:
         for shelter in all_shelters
         if shelter.status != SHELTER_STATUS_OPEN
         or snapshot.roads.endangers_shelter(shelter.location.latitude, shelter.location.longitude)
+        or unfit_hazard(shelter, snapshot.roads)
     )
     gone = {
         shelter.shelter_id: shelter
@@ -47,7 +50,7 @@ def observe(snapshot: Snapshot) -> ClosingSituation:
         shelters=shelters,
         gone=tuple(gone.values()),
         unusable=unusable,
-        meters=meters,
+        meters=np.where(_may_move(shelters, unusable), meters, np.inf),
         off_road=frozenset(shelters[point].shelter_id for point in off_road),
         directives=Directives.of(snapshot.closing_directives),
         record_time=snapshot.record_time,
@@ -57,6 +60,15 @@ def observe(snapshot: Snapshot) -> ClosingSituation:
 def latest_count(shelter: Shelter) -> int:
     """The people in a shelter when it was last counted; 0 if it never was."""
     return shelter.head_counts[-1].people if shelter.head_counts else 0
+
+
+def _may_move(shelters: Sequence[Shelter], unusable: frozenset[str]) -> Flags:
+    """By source and target. People move only among the shelters for their own group, if any can be used."""
+    group = np.array([shelter.reserved_for for shelter in shelters], object)
+    has_shelter = {shelter.reserved_for for shelter in shelters if shelter.shelter_id not in unusable} | {""}
+    is_left_out = np.array([each not in has_shelter for each in group], np.bool_)
+    may_move: Flags = (group[:, None] == group) | is_left_out[:, None]
+    return may_move
 
 
 def _road_meters(snapshot: Snapshot, points: Floats) -> tuple[Floats, list[int]]:

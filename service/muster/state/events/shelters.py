@@ -43,12 +43,13 @@ def apply_update(snapshot: Snapshot, change: events.ShelterUpdated, context: Eve
     snapshot = snapshot._replace(shelters=state.updated(change, checks.to_timestamp(context.occur_time)))
     after = snapshot.shelters.get(name)
     context.result.id = name
+    called = (after and after.display_name) or name
     if after and change.head_count > after.capacity:
         context.result.warnings.append(
-            f"{name} has {change.head_count:,} people and {after.capacity:,} places."
+            f"{called} has {change.head_count:,} people and {after.capacity:,} places."
         )
     if after and change.head_count and after.status != events.SHELTER_STATUS_OPEN:
-        context.result.warnings.append(f"{name} has people but is not open.")
+        context.result.warnings.append(f"{called} has people but is not open.")
     if not (before and after and _use_of(before) == _use_of(after)):
         snapshot = snapshot.touching(Topic.SHELTERS)
     return snapshot.touching(Topic.HEAD_COUNTS) if change.HasField("head_count") else snapshot
