@@ -2,6 +2,8 @@
 
 import json
 
+from axe_playwright_python.sync_playwright import Axe
+
 MARKUP = "<script>alert(1)</script>"
 PATIENCE_MS = 120_000  # only there to end a test that has failed
 
@@ -60,6 +62,22 @@ class Console:
     def press(self, *names):
         for name in names:
             self.button(name).click()
+
+    def open(self, title):
+        self.page.locator("summary", has_text=title).click()
+
+    def download(self, name):
+        with self.page.expect_download() as download:
+            self.press(name)
+        return download.value.path().read_bytes()
+
+    def check_access(self):
+        """Against WCAG 2.2 AA, in both themes."""
+        rules = {"runOnly": ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa"]}
+        for _ in range(2):
+            found = Axe().run(self.page, options=rules).response["violations"]
+            assert [(fault["id"], fault["nodes"][0]["html"]) for fault in found] == []
+            self.page.evaluate("import('/console/settings.js').then(({switchTheme}) => switchTheme())")
 
     def section(self, name):
         return self.page.get_by_role("region", name=name, exact=True)

@@ -37,16 +37,17 @@ def test_a_click_shows_the_recommendation_and_commit_sends_those_units(console, 
     answer = call(server, "DispatchService/Recommend", location=fire, incident_type="structure_fire")
     units = sorted(pick["unit_id"] for pick in answer["recommendation"]["picks"])
     console.click_map(fire)
-    expect(console.page.locator("path.route.chosen")).to_have_count(4)
+    expect(console.page.locator("#map path.route.chosen")).to_have_count(4)
     expect(console.section("Recommendation")).to_contain_text(f"engine · {MARKUP}")
     expect(console.section("Recommendation")).to_contain_text("not a probability")
     expect(console.section("Alternates").get_by_role("checkbox").first).not_to_be_checked()
+    console.open("The truth value for each")
     expect(console.page.get_by_role("img", name="The best truth value is 0 before")).to_be_visible()
     expect(console.figure("Coverage left")).to_contain_text("%")
     assert state(server)["incidents"] == []
 
     console.press(SEND)
-    expect(console.section("On the way").locator("tbody tr")).to_have_count(4)
+    expect(console.section("On the way").locator("tbody tr:not(.route-note)")).to_have_count(4)
     assert assigned(server) == units
 
     console.press("Close incident", "Record for real")
@@ -92,7 +93,7 @@ def test_a_what_if_changes_the_answer_and_records_nothing(console, server, fire)
     console.page.route("**/Recommend", hold)
     console.press("Back to the real picture")
     expect(console.section("Recommendation")).to_contain_text("Finding units")
-    expect(console.page.locator("path.route")).to_have_count(0)
+    expect(console.page.locator("#map path.route")).to_have_count(0)
     eventually(lambda: console.page.title() and held)
     held[0].continue_()
     expect(console.figure("Last arrives")).to_have_text(real)
@@ -177,7 +178,7 @@ def test_a_token_is_asked_for_and_a_reader_cannot_commit(open_console, town, tmp
         console.press("Sign in")
         console.ready().click_map(on_street(server, "High Street"))
         console.press(SEND)
-        expect(console.page.get_by_role("status")).to_contain_text("Not recorded")
+        expect(console.page.locator("#notices")).to_contain_text("Not recorded")
         assert not any(token in url for url in urls)
 
 

@@ -23,6 +23,7 @@ def test_evacuation_shows_the_plan_its_front_and_the_loss_of_a_shelter(open_cons
     expect(console.figure("Over capacity")).to_have_text(f"{plan['people_over_capacity']:,}")
 
     current = loads.text_content()
+    console.open("Other plans")
     console.page.get_by_role("img", name="Pareto front").click(position={"x": 420, "y": 130})
     expect(console.section("Evacuation plan")).to_contain_text("It is not in force")
     expect(loads).not_to_have_text(current)
@@ -34,6 +35,7 @@ def test_evacuation_shows_the_plan_its_front_and_the_loss_of_a_shelter(open_cons
     console.press("Lose shelter")
     console.click_map(place(town.shelters[0]))
     expect(console.page.get_by_role("dialog")).to_contain_text(f"Lose {MARKUP}")
+    expect(console.page.get_by_role("dialog")).to_contain_text(f"so {people:,} people need another")
     console.press("Try as what-if")
     expect(console.page.locator("path.region")).to_have_count(9)
     expect(console.page.locator(".waiting")).to_have_count(0)
@@ -70,7 +72,8 @@ def test_a_head_count_brings_a_closing_timeline_with_its_cost_and_gap(open_conso
 
     cost = eventually(final)["plan"]["total_cost"]
     expect(console.figure("Total cost")).to_have_text(f"{int(cost + 0.5):,}")
-    expect(console.figure("Gap")).to_contain_text("%")
+    console.open("What is proven")
+    expect(console.section("Closing schedule")).to_contain_text("No schedule")
     expect(console.section("Timeline")).to_contain_text(f"{MARKUP}900")
     expect(console.page.locator(".step.open").first).to_be_visible()
 
@@ -87,10 +90,10 @@ def test_siting_shows_the_sites_and_the_road_loads(open_console, server, town):
     console.press("Find sites")
     expect(console.section("Shelters to open").locator("tbody tr").first).to_be_visible()
     expect(console.section("Road loads").locator("tbody tr")).to_have_count(6)
-    expect(console.page.locator("path.load").first).to_be_attached()
+    expect(console.page.locator("#map path.load").first).to_be_attached()
 
     console.page.get_by_label("Question").select_option("refuges")
-    expect(console.page.locator("path.load")).to_have_count(0)
+    expect(console.page.locator("#map path.load")).to_have_count(0)
     console.page.get_by_label("New refuges", exact=True).fill("2")
     console.press("Find sites")
     expect(console.page.locator("#map .site")).to_have_count(2)
@@ -104,6 +107,7 @@ def test_siting_shows_the_sites_and_the_road_loads(open_console, server, town):
 def test_a_plan_from_the_front_can_be_announced(open_console, server, town):
     record(server, {"shelter_updated": {"shelter_id": town.shelters[0].id, "head_count": 0}})
     console = open_console(server, "evacuation").ready()
+    console.open("Other plans")
     console.press("More even", "More even")
     expect(console.section("Evacuation plan")).to_contain_text("It is not in force")
     loads = console.section("Shelter loads").text_content()

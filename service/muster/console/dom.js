@@ -1,7 +1,7 @@
 // Builds and updates elements. Strings only ever become text nodes, so nothing in the data is markup.
 
 const SVG_TAGS = new Set(["svg", "g", "line", "rect", "circle", "path", "polyline", "text", "title"]);
-const HANDLERS = ["onclick", "onchange", "oninput", "onsubmit"];
+const HANDLERS = ["onclick", "onchange", "oninput", "onsubmit", "onkeydown", "onpointerdown"];
 
 /** `h("td.number", {title}, child, ...)`. The attributes may be left out. Absent children are skipped. */
 export function h(selector, ...rest) {
@@ -46,7 +46,7 @@ function morph(old, node) {
     if (old.getAttribute(name) === value) continue;
     if (name === "style") old.style.cssText = value; // the content security policy forbids the attribute
     else old.setAttribute(name, value);
-    if (name === "value") old.value = value;
+    if (name === "value" && old.value !== value) old.value = value;
   }
   if (node.type === "checkbox") old.checked = node.checked;
   for (const name of HANDLERS) old[name] = node[name];

@@ -45,3 +45,17 @@ export function words(name) {
 }
 
 export const shelterName = (shelter) => shelter.display_name || shelter.shelter_id;
+export const incidentName = (incident) => words(incident.incident_type) || "Incident";
+export const stationName = (picture, id) => picture.stations.find(({ station_id }) => station_id === id)?.display_name || id;
+
+export const isFree = (unit) => unit.status === "UNIT_STATUS_AVAILABLE";
+export const unitStatus = (unit) => words(unit.status.replace("UNIT_STATUS_", ""));
+
+export const isOpen = (shelter) => shelter.status === "SHELTER_STATUS_OPEN";
+
+/** Empty if the shelter is in use. */
+export function whyUnused(shelter) {
+  if (!isOpen(shelter)) return shelter.status.replace("SHELTER_STATUS_", "").toLowerCase();
+  if (shelter.in_hazard_area) return "in a hazard area";
+  return shelter.ruled_out_by && `unfit for ${shelter.ruled_out_by}`;
+}

@@ -35,6 +35,7 @@ async function listen(abort) {
     clearTimeout(timer);
     timer = watchdog();
     const news = entries.flatMap(({ events }) => events).filter((event) => !event.unit_moved);
+    if (news.some((event) => event.region_loaded)) await checkRegion();
     if (first || news.length) noteChange();
     if (first || news.some((event) => !event.plan_published)) store.eventRevision = header.revision;
     first = false;

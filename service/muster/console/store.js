@@ -2,13 +2,14 @@
 
 export const store = {
   region: null,
+  picture: null,
   connection: "connecting", // then "live", "behind" (the replica has lost its database) or "lost"
   revision: null,
   eventRevision: "0", // the last that may have held more than positions and plans
   heardTime: null,
   pulse: 0, // counts messages from the server: answers that depend on positions or the time follow it
   changes: 0, // counts those that held more than positions
-  whatIf: [], // {event, label}
+  whatIf: [], // {events, label}
   notices: [],
 };
 
@@ -35,7 +36,7 @@ export function update(state, changes) {
 }
 
 export const supposing = () => store.whatIf.length > 0;
-export const supposed = () => store.whatIf.map(({ event }) => event);
+export const supposed = () => store.whatIf.flatMap(({ events }) => events);
 export const connected = () => store.connection === "live" || store.connection === "behind";
 
 export function noteChange() {

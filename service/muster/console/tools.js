@@ -1,7 +1,8 @@
 // What a click on the map does, and the buttons that choose it.
 
-import { closeRoad, declareHazard, isOpen, loseShelter } from "./changes.js";
+import { closeRoad, declareHazard, loseShelter } from "./changes.js";
 import { h } from "./dom.js";
+import { isOpen } from "./format.js";
 import { latLng, layer, map } from "./map/map.js";
 import { notify, update } from "./store.js";
 
@@ -14,6 +15,7 @@ const TOOLS = {
 const state = { tool: null, corners: [] };
 const sketch = layer();
 
+export const hasTool = () => state.tool !== null;
 export const chooseTool = (tool) => update(state, { tool, corners: [] });
 
 /** Whether a tool took the click. */

@@ -1,5 +1,7 @@
 // Street names, along their streets, wherever there is room.
 
+import { themed } from "../settings.js";
+
 const SLOT_PIXELS = 26;
 const REPEAT_PIXELS = 620;
 const SHORTEST_LINK_PIXELS = 16;
@@ -9,8 +11,8 @@ export function labelStreets(context, links, scale, origin) {
   Object.assign(context, {
     font: `10.5px ${getComputedStyle(document.body).fontFamily}`,
     textAlign: "center",
-    fillStyle: "#8c9db0",
-    strokeStyle: "#0e141b",
+    fillStyle: themed("muted"),
+    strokeStyle: themed("ground"),
     lineWidth: 3,
   });
   const taken = new Set();

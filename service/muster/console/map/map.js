@@ -16,6 +16,7 @@ L.control.scale({ position: "bottomright", imperial: false }).addTo(map);
 L.control.zoom({ position: "topright" }).addTo(map);
 map.createPane("areas").style.zIndex = 250;
 map.createPane("roads").style.zIndex = 300;
+map.createPane("playback").style.zIndex = 450;
 new ResizeObserver(keepInView).observe(map.getContainer());
 
 /** When a wider panel takes part of the map, the same ground stays in view. A banner changes too little to zoom for. */
@@ -32,6 +33,12 @@ export function frameRegion({ south_west, north_east }) {
   map.invalidateSize({ animate: false });
   map.fitBounds([latLng(south_west), latLng(north_east)], { padding: [36, 36], animate: false });
   map.setMinZoom(map.getZoom() - 2);
+}
+
+const STREET_ZOOM = 14.5;
+
+export function bringIntoView(location) {
+  map.setView(latLng(location), Math.max(map.getZoom(), STREET_ZOOM), { animate: false });
 }
 
 /** Calls back with the place of each click, or with the centre on Enter. */
@@ -79,7 +86,7 @@ export function marker(location, content, { title = "", above = 0, onclick = nul
   return L.marker(latLng(location), options).on("click", () => onclick?.());
 }
 
-/** With a dark edge, so that it reads over anything. */
+/** With an edge in the ground's colour, so that it reads over anything. */
 export function line(points, className) {
   return ["casing", className].map((name) => L.polyline(points.map(latLng), { className: name, interactive: false }));
 }

@@ -1,41 +1,35 @@
 // What every view shows: closures, hazards and shelters, and with dispatch the stations and units.
 
-import { isOpen } from "../changes.js";
 import { isSupposed } from "../conditions.js";
 import { h } from "../dom.js";
-import { shelterName, whole, words } from "../format.js";
+import { isFree, shelterName, unitStatus, whole, whyUnused, words } from "../format.js";
 import { supposed } from "../store.js";
-import { latLng, layer, line, marker } from "./map.js";
+import { room, textWidth } from "./crowding.js";
+import { latLng, layer, line, map, marker } from "./map.js";
 import { colorOf } from "./regions.js";
 
 const [trouble, shelters, stations, movers] = [layer(), layer(), layer(), layer()];
-const MOST_LABELLED_STATIONS = 20;
-const LONGEST_LABEL = 8;
-
-export const isFree = (unit) => unit.status === "UNIT_STATUS_AVAILABLE";
-export const unitStatus = (unit) => words(unit.status.replace("UNIT_STATUS_", ""));
+const MARKER_BOX = [-13, -12, 13, 12];
 
 /** The number by which the map and the tables both know a shelter. */
 export const shelterNumbers = (picture) => new Map(picture.shelters.map(({ shelter_id }, row) => [shelter_id, row + 1]));
 
 export function showPicture(picture, { showsUnits, numbersShelters }) {
   const { restrictions, hazards, units } = picture;
+  const zoom = map.getZoom();
   trouble([restrictions, hazards, supposed()], () => [hazards.map(hazard), restrictions.map(restriction)]);
-  shelters([picture.shelters, numbersShelters], () =>
-    picture.shelters.map((one, row) => shelter(one, numbersShelters ? row + 1 : "")));
+  shelters([picture.shelters, numbersShelters && zoom], () => allShelters(picture.shelters, numbersShelters));
   if (!showsUnits) return;
   const home = units.filter((unit) => unit.in_quarters).map((unit) => ({ ...unit, position: null }));
   const away = units.filter((unit) => !unit.in_quarters && unit.position);
-  const labelled =
-    picture.stations.length <= MOST_LABELLED_STATIONS && units.every(({ unit_id }) => unit_id.length <= LONGEST_LABEL);
-  stations([picture.stations, home], () => picture.stations.map((one) => station(one, home, labelled)));
+  stations([picture.stations, home, zoom], () => allStations(picture.stations, home));
   movers(away, () =>
     away.map((unit) => marker(unit.position.location, chip(unit), { title: unitTitle(unit), above: 3 })));
 }
 
-function hazard({ hazard_id, area }) {
+function hazard({ hazard_id, area, forecast }) {
   const imagined = isSupposed("hazard_declared", "hazard_id", hazard_id);
-  const style = { className: `hazard ${imagined ? "supposed" : ""}`, interactive: false };
+  const style = { className: `hazard ${imagined ? "supposed" : ""} ${forecast ? "forecast" : ""}`, interactive: false };
   const shape = area.circle
     ? L.circle(latLng(area.circle.center), { radius: area.circle.radius_meters, ...style })
     : L.geoJSON(JSON.parse(area.geojson), { style, interactive: false, pointToLayer: () => null });
@@ -44,7 +38,7 @@ function hazard({ hazard_id, area }) {
   return [shape, marker({ latitude: lat, longitude: lng }, label)];
 }
 
-function restriction({ report, stretches }) {
+function restriction({ report, stretches, place_name }) {
   const imagined = isSupposed("road_restricted", "restriction_id", report.restriction_id) ? "supposed" : "";
   const kind = report.slowdown_factor ? "slowed" : "closed";
   const sign = h("span.sign", { class: `${kind} ${imagined}` }, report.slowdown_factor ? "!" : "✕");
@@ -52,24 +46,36 @@ function restriction({ report, stretches }) {
   return [
     stretches.filter(({ points }) => points.length > 1).map(({ points }) => line(points, `restricted ${kind} ${imagined}`)),
     spot && marker(spot, [sign, imagined && h("span.beside.flag.supposed", "What-if")], {
-      title: `${words(kind)}: ${report.description || report.restriction_id}`,
+      title: `${words(kind)}: ${report.description || place_name || report.restriction_id}`,
       above: 2,
     }),
   ];
 }
 
-function shelter(one, number) {
-  const title = `${shelterName(one)}: ${isOpen(one) ? `${whole(one.capacity)} places` : "not in use"}`;
-  const classes = `${number ? "" : "small"} ${isOpen(one) ? "" : "unused"}`;
-  const style = number && isOpen(one) ? { background: colorOf(number) } : null;
-  return marker(one.location, h("span.shelter", { class: classes, style }, isOpen(one) ? number : "✕"), { title });
+/** The largest have first claim on the room for a number. */
+function allShelters(all, numbered) {
+  const fits = room();
+  return all.map((one, row) => [one, row + 1]).sort(([a], [b]) => b.capacity - a.capacity).map(([one, number]) => {
+    const why = whyUnused(one);
+    const title = `${number}. ${shelterName(one)}: ${why ? `not in use, ${why}` : `${whole(one.capacity)} places`}`;
+    if (why) return marker(one.location, h("span.shelter.unused"), { title });
+    if (!numbered || !fits(one.location, MARKER_BOX)) return marker(one.location, h("span.shelter.small"), { title, above: -1 });
+    return marker(one.location, h("span.shelter", { style: { background: colorOf(number) } }, number), { title });
+  });
 }
 
-function station(one, home, labelled) {
-  const units = home.filter((unit) => unit.station_id === one.station_id);
-  const title = [one.display_name || one.station_id, ...units.map(unitTitle)].join("\n");
-  const content = [h("span.station", units.filter(isFree).length), labelled && h("span.beside", units.map(chip))];
-  return marker(one.location, content, { title, above: 1 });
+/** A name stands to the right, or else to the left, or else waits for a closer zoom. */
+function allStations(all, home) {
+  const fits = room();
+  for (const { location } of all) fits(location, [-10, -10, 10, 10]);
+  return all.map((one) => {
+    const name = one.display_name || one.station_id;
+    const units = home.filter((unit) => unit.station_id === one.station_id);
+    const reach = 14 + textWidth(name);
+    const side = fits(one.location, [14, -8, reach, 8]) ? "beside" : fits(one.location, [-reach, -8, -14, 8]) && "beside before";
+    const content = [h("span.station", units.filter(isFree).length), side && h("span.label", { class: side }, name)];
+    return marker(one.location, content, { title: [name, ...units.map(unitTitle)].join("\n"), above: 1 });
+  });
 }
 
 const unitTitle = (unit) => `${unit.unit_id}: ${unitStatus(unit)}. ${unit.position_warning}`.trim();

@@ -1,6 +1,7 @@
-// The base map: the region's own roads, on one canvas. A Leaflet shape for each link would be far too slow.
+// The base map: the region's own roads and water, on one canvas. A Leaflet shape for each link would be far too slow.
 
 import { call } from "../api.js";
+import { themed } from "../settings.js";
 import { labelStreets } from "./labels.js";
 import { decodePolyline, map } from "./map.js";
 
@@ -9,32 +10,43 @@ const RETRY_MS = 2_000;
 const PROMOTED_STREETS = 16;
 // From the bottom up. Widths are in pixels at zoom 14.
 const KINDS = {
-  path: { color: "#2b3846", width: 0.7, fromZoom: 14, labelZoom: 17.5 },
-  service: { color: "#2b3846", width: 0.7, fromZoom: 13.5, labelZoom: 17 },
-  street: { color: "#3d4d5f", width: 1, fromZoom: 0, labelZoom: 15.8 },
-  collector: { color: "#4b5d70", width: 1.6, fromZoom: 0, labelZoom: 14 },
-  main: { color: "#64788d", width: 2.2, fromZoom: 0, labelZoom: 13 },
-  bridge: { color: "#93a7bb", width: 2.4, fromZoom: 0, labelZoom: 13 },
+  stream: { color: "water", width: 1, fromZoom: 13.5, labelZoom: Infinity },
+  water: { color: "water", width: 3.2, fromZoom: 0, labelZoom: Infinity },
+  path: { color: "path", width: 0.7, fromZoom: 14, labelZoom: 17.5 },
+  service: { color: "path", width: 0.7, fromZoom: 13.5, labelZoom: 17 },
+  street: { color: "street", width: 1, fromZoom: 0, labelZoom: 15.8 },
+  collector: { color: "collector", width: 1.6, fromZoom: 0, labelZoom: 14 },
+  main: { color: "main-road", width: 2.2, fromZoom: 0, labelZoom: 13 },
+  bridge: { color: "bridge", width: 2.4, fromZoom: 0, labelZoom: 13 },
 };
 const kinds = Object.fromEntries(Object.entries(KINDS).map(([name, kind]) => [name, { ...kind, links: [] }]));
 const canvas = map.getPane("roads").appendChild(document.createElement("canvas"));
 
 export async function loadRoads() {
-  map.on("moveend", paint);
+  map.on("moveend", paintRoads);
   let count = 0;
+  await eachPage("RegionService/ListRoads", { page_size: 10_000 }, ({ roads }) => {
+    for (const road of roads) kinds[kindOf(road)].links.push(project(road));
+    count += roads.length;
+  });
+  if (!kinds.main.links.length && !kinds.collector.links.length) promoteLongStreets();
+  await eachPage("RegionService/ListWater", {}, ({ lines }) => {
+    for (const line of lines) kinds[line.minor ? "stream" : "water"].links.push(project(line));
+  });
+  canvas.dataset.links = count;
+}
+
+async function eachPage(method, request, take) {
   for (let token = ""; token !== null; ) {
     try {
-      const page = await call("RegionService/ListRoads", { page_size: 10_000, page_token: token });
-      for (const road of page.roads) kinds[kindOf(road)].links.push(project(road));
-      count += page.roads.length;
+      const page = await call(method, { ...request, page_token: token });
+      take(page);
       token = page.next_page_token || null;
-      paint();
+      paintRoads();
     } catch {
       await new Promise((resolve) => setTimeout(resolve, RETRY_MS)); // the banner tells of the lost connection
     }
   }
-  if (!kinds.main.links.length && !kinds.collector.links.length) promoteLongStreets();
-  canvas.dataset.links = count;
 }
 
 /** Where the data has no road classes, the longest streets stand out, to give the eye something to go by. */
@@ -47,7 +59,7 @@ function promoteLongStreets() {
   const longest = new Set([...lengths].sort((a, b) => b[1] - a[1]).slice(0, PROMOTED_STREETS).map(([name]) => name));
   kinds.main.links = links.filter(({ name }) => longest.has(name));
   kinds.street.links = links.filter(({ name }) => !longest.has(name));
-  paint();
+  paintRoads();
 }
 
 function kindOf({ road_class, drive_forward, drive_backward, bridge }) {
@@ -66,7 +78,7 @@ function project(road) {
   return { name: road.street_name, xy, left: min.x, top: min.y, right: max.x, bottom: max.y };
 }
 
-function paint() {
+export function paintRoads() {
   const zoom = map.getZoom();
   const scale = 2 ** zoom;
   const margin = map.getSize().multiplyBy(MARGIN).round();
@@ -84,7 +96,7 @@ function paint() {
   const named = [];
   for (const kind of Object.values(kinds).filter(({ fromZoom }) => zoom >= fromZoom)) {
     const links = kind.links.filter((l) => l.right > low.x && l.left < high.x && l.bottom > low.y && l.top < high.y);
-    context.strokeStyle = kind.color;
+    context.strokeStyle = themed(kind.color);
     context.lineWidth = kind.width * 1.45 ** (zoom - 14);
     trace(context, links, scale, origin);
     if (zoom >= kind.labelZoom) named.unshift(links);

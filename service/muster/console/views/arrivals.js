@@ -17,26 +17,27 @@ export const samePick = (a, b) => (a.resource && b.resource ? pickKey(a) === pic
 export function arrivalTables(recommendation, all) {
   const timed = (pick) => (byTravel(recommendation) ? pick.travel : pick.arrival);
   const most = 1.04 * Math.max(1, ...all.flatMap((pick) => [timed(pick).max_seconds, pick.deadline_seconds ?? 0]));
-  const typical = (pick) => (byTravel(recommendation) ? pick.typical_travel_seconds : pick.typical_arrival_seconds);
   const along = (seconds) => `${(100 * seconds) / most}%`;
 
   const row = (pick, checkbox) => {
     const { min_seconds, max_seconds } = timed(pick);
     const due = pick.deadline_seconds;
     const title = [pickName(pick), pick.reason, pick.route?.street_names.join(" → ")].filter(Boolean).join("\n");
-    return h("tr", { "data-key": pickKey(pick), title },
+    const figures = h("tr", { "data-key": pickKey(pick), title },
       h("td.who", h("label", checkbox?.(pick),
         h("span.clip", h("strong", pickName(pick)), h("small.clip", `${pick.resource} · ${pick.station_name}`)))),
       h("td.wide", h("span.interval", { class: toneOf(pick.truth_value), "aria-hidden": "true" },
         h("span.fill", { style: { left: along(min_seconds), width: along(max_seconds - min_seconds) } }),
         due !== undefined && h("span.mark", { style: { left: along(due) } }))),
       h("td.number", span(timed(pick)), h("small", due === undefined ? "no deadline" : `due ${minutes(due)}`)),
-      h("td.number", minutes(typical(pick)),
+      h("td.number", minutes(pick.typical_arrival_seconds),
         pick.on_time_chance !== undefined && h("small", `${chance(pick.on_time_chance)} on time`)),
       h("td.number.truth", { class: toneOf(pick.truth_value) },
         pick.truth_value === undefined ? "–" : truth(pick.truth_value)));
+    const notes = pick.route?.notes.join(" ");
+    return [figures, notes && h("tr.route-note", { "data-key": `${pickKey(pick)} notes` }, h("td", { colspan: 5 }, `↳ ${notes}`))];
   };
-  const headings = ["Unit", "To deadline", byTravel(recommendation) ? "#Travel" : "#Arrival", "#Typical", "#Truth"];
+  const headings = ["Unit", "To deadline", byTravel(recommendation) ? "#Travel" : "#Arrival", "#There in", "#Truth"];
   return (picks, checkbox = null) => table(headings, picks.map((pick) => row(pick, checkbox)));
 }
 

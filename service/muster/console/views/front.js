@@ -11,7 +11,7 @@ const spread = (plan) => 100 * plan.load_ratio_stddev;
 export function front({ pareto_front: plans, pareto_front_exact: exact, current_plan }, chosen, choose) {
   const current = current_plan.assignment; // in the same cells as the front's plans
   const all = [...plans, current];
-  const across = axis(all.map(kilometres), "Distance summed over cells, km");
+  const across = axis(all.map(kilometres), "Walking, summed over the blocks, km");
   const up = axis(all.map(spread), "Spread of loads, percentage points", 3);
   // The first step is from the current plan, as the front begins with the most crowded one.
   const first = (by) => by > 0
@@ -38,7 +38,7 @@ export function front({ pareto_front: plans, pareto_front_exact: exact, current_
       ];
     }),
     h("div.row",
-      h("small.grow", `◇ Current plan   ● ${counted(plans.length, "plan")} on the ${exact ? "exact" : "approximate"} front`),
+      h("small.grow", `◇ Current plan   ● ${counted(plans.length, "plan")} with no ${exact ? "" : "known "}better on both counts`),
       h("button", { onclick: () => step(-1) }, "Shorter"),
       h("button", { onclick: () => step(1) }, "More even")),
   ];

@@ -1,9 +1,10 @@
 // The two kinds of siting plan, in the panel and on the map.
 
 import { h } from "../dom.js";
-import { distance, load, minutes, percentDown, percentUp, shelterName, whole } from "../format.js";
-import { latLng, layer, marker } from "../map/map.js";
-import { figure, figures, meter, note, section, table } from "./parts.js";
+import { counted, distance, load, minutes, percentDown, percentUp, shelterName, whole } from "../format.js";
+import { room } from "../map/crowding.js";
+import { latLng, layer, map, marker } from "../map/map.js";
+import { disclosure, figure, figures, meter, note, section, table } from "./parts.js";
 
 const MOST_ROADS_LISTED = 6;
 const WIDEST_PIXELS = 9;
@@ -11,29 +12,29 @@ const WIDTHS = 12;
 const drawing = layer();
 const count = (digits) => whole(Number(digits));
 
-export function shelterPlan(plan, freshness) {
+export function shelterPlan(plan, actions) {
   const chosen = plan.shelters.filter((shelter) => shelter.chosen);
   const leftOver = Number(plan.left_over_people);
   const ratio = (road) => road.people / (Number(road.capacity_people) || 1);
   const fullest = new Map(plan.roads.toSorted((a, b) => ratio(a) - ratio(b)).map((road) => [roadName(road), road]));
-  drawing([plan.solve_seconds, plan.explanation], () => [
+  drawing([plan.solve_seconds, plan.explanation, map.getZoom()], () => [
     roadLoads(plan.roads),
     plan.shelters.filter((shelter) => !shelter.chosen).map((shelter) =>
       marker(shelter.location, h("span.site.spare"), { title: `${shelterName(shelter)}: ${shelter.exclusion || "not chosen"}` })),
-    chosen.map((shelter, row) => site(shelter.location, row, shelterName(shelter))),
+    sites(chosen, shelterName),
     plan.exits.filter((exit) => exit.people > 0).map((exit) => marker(exit.location, h("span.unit", `${count(exit.people)} leave`))),
   ]);
   return [
-    result(plan, freshness,
+    result(plan, actions,
       leftOver > 0 && note("error", `${whole(leftOver)} people cannot leave in time.`),
       figure("People", count(plan.people), `mean drive ${minutes(plan.mean_trip_seconds)}`),
-      figure("Cost", plan.total_cost.toLocaleString("en"), `none under ${plan.lower_bound.toLocaleString("en")}`)),
+      figure("Cost", plan.total_cost.toLocaleString("en"), `for ${counted(chosen.length, "shelter")}`)),
     chosen.length > 0 && section("Shelters to open",
       table(["Shelter", "#People", "#Free places", "#Cost"], chosen.map((shelter, row) =>
         h("tr", siteCell(row, shelterName(shelter)),
           [count(shelter.people), count(shelter.free_places), shelter.cost.toLocaleString("en")].map(number))))),
     fullest.size > 0 && section("Road loads",
-      table(["Fullest roads", "", "#People", "#Load"],
+      table(["Fullest roads", "(Load, as a bar)", "#People", "#Load"],
         [...fullest.values()].sort((a, b) => ratio(b) - ratio(a)).slice(0, MOST_ROADS_LISTED).map((road) =>
           h("tr", h("td.name", roadName(road)), h("td.meter-cell", meter(ratio(road), 1)), number(count(road.people)),
             h("td.number", { class: road.bottleneck && "bad" }, load(ratio(road)))))),
@@ -41,15 +42,15 @@ export function shelterPlan(plan, freshness) {
   ];
 }
 
-export function refugePlan(plan, freshness) {
+export function refugePlan(plan, actions) {
   const fresh = plan.refuges.filter((refuge) => !refuge.existing);
   const name = (refuge) => refuge.display_name || refuge.site_id;
-  drawing([plan.solve_seconds, plan.explanation], () => [
+  drawing([plan.solve_seconds, plan.explanation, map.getZoom()], () => [
     roadLoads(plan.roads),
-    fresh.map((refuge, row) => refuge.location && site(refuge.location, row, name(refuge))),
+    sites(fresh, name),
   ]);
   return [
-    result(plan, freshness,
+    result(plan, actions,
       plan.unassigned_people >= 0.5 && note("error", `${whole(plan.unassigned_people)} people have no refuge.`),
       figure("At risk", whole(plan.people), "people"),
       figure("Get through", whole(plan.objective), `${percentDown(plan.objective / (plan.people || 1))} expected`)),
@@ -61,20 +62,27 @@ export function refugePlan(plan, freshness) {
   ];
 }
 
-function result(plan, freshness, alarm, ...headline) {
+function result(plan, actions, alarm, ...headline) {
   const proven = plan.status === "SITING_STATUS_OPTIMAL";
-  return section("Result", freshness, alarm,
-    figures(headline, figure("Gap", proven ? "0%" : percentUp(plan.gap), proven ? "proven optimal" : "from the proven bound")),
-    h("p", plan.explanation),
-    plan.notes.map((text) => h("p.muted", text)));
+  return section("Result", alarm, figures(headline), h("p", plan.explanation), actions,
+    plan.notes.map((text) => h("p.muted", text)),
+    disclosure("What is proven", () =>
+      h("p.muted", proven ? "No choice of sites does better." : `No choice of sites does more than ${percentUp(plan.gap)} better.`)));
 }
 
 const number = (text) => h("td.number", text);
 const roadName = (road) => road.street_name || `Link ${road.link_id}`;
 // Letters, as numbers belong to the shelters that stand.
 const letter = (row) => (row < 26 ? "" : letter(Math.floor(row / 26) - 1)) + String.fromCharCode(65 + (row % 26));
-const site = (location, row, title) => marker(location, h("span.site", letter(row)), { title, above: 2 });
 const siteCell = (row, name) => h("td.name", { title: name }, h("span.swatch.new", letter(row)), name);
+
+function sites(all, nameOf) {
+  const fits = room();
+  return all.map((site, row) => {
+    const sign = () => (fits(site.location, [-12, -12, 12, 12]) ? h("span.site", letter(row)) : h("span.site.small"));
+    return site.location && marker(site.location, sign(), { title: `${letter(row)}. ${nameOf(site)}`, above: 2 });
+  });
+}
 
 /** One shape for each width, as a city has thousands of stretches. */
 function roadLoads(roads) {

@@ -6,12 +6,10 @@ import { swatch } from "./parts.js";
 
 const MOST_DATES = 5;
 
-export function timeline({ shelters, plan, step_start_dates }, numbers) {
+export function timeline({ plan, step_start_dates }, rows, numbers) {
   const lastOpen = Math.max(...plan.shelters.map((shelter) => shelter.last_open_step));
   const dates = step_start_dates.slice(0, Math.max(lastOpen + 1, MOST_DATES));
   const every = Math.ceil(dates.length / MOST_DATES);
-  const rows = shelters.map((shelter, row) => ({ ...shelter, ...plan.shelters[row] }));
-  rows.sort((a, b) => a.last_open_step - b.last_open_step || numbers.get(a.id) - numbers.get(b.id));
 
   const step = ({ occupancy, capacity, last_open_step }, date, place) => {
     const people = occupancy[place + 1] ?? 0;
@@ -20,6 +18,7 @@ export function timeline({ shelters, plan, step_start_dates }, numbers) {
       h("span.fill", { style: { height: `${Math.min(100, (100 * people) / (capacity || 1))}%` } }));
   };
   return [
+    h("small", "A box is a step in which the shelter is open, filled as far as it is expected to be full."),
     h("table.timeline",
       h("thead", h("tr",
         h("th", "Shelter"), h("th.number", "Now"),
@@ -33,6 +32,5 @@ export function timeline({ shelters, plan, step_start_dates }, numbers) {
           h("td.wide", h("span.steps", dates.map((date, place) => step(shelter, date, place)))),
           h("td.number", shelter.unusable ? "unusable" : shelter.closing_date ? day(shelter.closing_date) : "stays open",
             shelter.announced_date && h("small", `announced ${day(shelter.announced_date)}`)))))),
-    h("small", "A box is a step in which the shelter is open, filled as far as it is expected to be full."),
   ];
 }
