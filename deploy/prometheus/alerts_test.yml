@@ -464,6 +464,12 @@ tests:
         values: 2x10
     alert_rule_test:
       - alertname: MusterFeedStale
+        eval_time: 1m
+        exp_alerts: []
+      - alertname: MusterWebhookBehind
+        eval_time: 4m
+        exp_alerts: []
+      - alertname: MusterFeedStale
         eval_time: 3m
         exp_alerts:
           - exp_labels: {severity: page, feed: weather}

@@ -83,6 +83,7 @@ SAMPLES = {
     "EvacuationService/FindShelter": [{"location": point("DE")}],
     "EvacuationService/QueryEvacuationPlans": [{"query": _QUERY, "include_pareto_front": True}],
     "EvacuationService/ExportEvacuationPlan": [{"format": "EVACUATION_FORMAT_GEOJSON"}],
+    "ClosingService/ExportClosingSchedule": [{"format": "CLOSING_FORMAT_MOVES_CSV"}],
     "SitingService/SiteShelters": [{"area": _CIRCLE, "window_seconds": 3600}],
     "SitingService/AcceptShelters": [{"shelter_ids": ["SA"], "keep_others_open": True}],
     "SitingService/SiteRefuges": [{"new_refuge_count": 1, "area": _CIRCLE}],

@@ -31,6 +31,7 @@ _SCALARS: dict[int, Json] = {
     FieldDescriptor.TYPE_DOUBLE: {"type": ["number", "string"], "pattern": "^(NaN|-?Infinity)$"},
     FieldDescriptor.TYPE_INT32: _INT32,
     FieldDescriptor.TYPE_INT64: {"type": "string", "format": "int64", "pattern": "^-?[0-9]{1,19}$"},
+    FieldDescriptor.TYPE_SINT32: _INT32,
     FieldDescriptor.TYPE_STRING: {"type": "string"},
     FieldDescriptor.TYPE_UINT32: {"type": "integer", "format": "int64", "minimum": 0, "maximum": 2**32 - 1},
 }

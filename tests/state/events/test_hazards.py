@@ -56,7 +56,7 @@ def test_shelters_take_status_capacity_and_counts_in_order_of_time(shift):
     gym, tent = day.state().shelters
     assert ([count.people for count in gym.head_counts], late.warnings) == (
         [90, 70],
-        ["gym has 90 people and 80 places."],
+        ["Gym has 90 people and 80 places."],
     )
     assert (tent.display_name, tent.status) == ("tent", 3)
     assert refusal(day.tell, shelter_updated={"shelter_id": "hall", "head_count": 1}).startswith("NOT_FOUND")
