@@ -81,7 +81,7 @@ def _console() -> Console:
 def show_basis(header: ResponseHeader, what_if: Path | None) -> None:
     """Say so if an answer supposes the events in a `what_if` file, or may be out of date."""
     if what_if:
-        say(f"WHAT IF: this supposes the events in {what_if}.", style="bold magenta")
+        say(f"WHAT IF: this is for the events in {what_if}.", style="bold magenta")
     if header.may_be_stale:
         say(
             "Warning: The server cannot reach its database, and may have missed recent events.",

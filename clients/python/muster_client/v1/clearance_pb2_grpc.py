@@ -47,7 +47,7 @@ class ClearanceServiceServicer:
     """
 
     def SimulateClearance(self, request, context):
-        """Walks everyone to a shelter, against every hazard that has a forecast. To suppose a hazard, declare it in
+        """Walks everyone to a shelter, against every hazard that has a forecast. To try a hazard, declare it in
         `what_if`. It gives FAILED_PRECONDITION for a region without population.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)

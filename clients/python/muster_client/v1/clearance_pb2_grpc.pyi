@@ -34,7 +34,7 @@ class ClearanceServiceStub:
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> ClearanceServiceAsyncStub: ...
     SimulateClearance: _grpc.UnaryUnaryMultiCallable[_clearance_pb2.SimulateClearanceRequest, _clearance_pb2.SimulateClearanceResponse]
-    """Walks everyone to a shelter, against every hazard that has a forecast. To suppose a hazard, declare it in
+    """Walks everyone to a shelter, against every hazard that has a forecast. To try a hazard, declare it in
     `what_if`. It gives FAILED_PRECONDITION for a region without population.
     """
 
@@ -44,7 +44,7 @@ class ClearanceServiceAsyncStub(ClearanceServiceStub):
 
     def __init__(self, channel: _aio.Channel) -> None: ...
     SimulateClearance: _aio.UnaryUnaryMultiCallable[_clearance_pb2.SimulateClearanceRequest, _clearance_pb2.SimulateClearanceResponse]  # type: ignore[assignment]
-    """Walks everyone to a shelter, against every hazard that has a forecast. To suppose a hazard, declare it in
+    """Walks everyone to a shelter, against every hazard that has a forecast. To try a hazard, declare it in
     `what_if`. It gives FAILED_PRECONDITION for a region without population.
     """
 
@@ -57,7 +57,7 @@ class ClearanceServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _clearance_pb2.SimulateClearanceRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_clearance_pb2.SimulateClearanceResponse, _abc.Awaitable[_clearance_pb2.SimulateClearanceResponse]]:
-        """Walks everyone to a shelter, against every hazard that has a forecast. To suppose a hazard, declare it in
+        """Walks everyone to a shelter, against every hazard that has a forecast. To try a hazard, declare it in
         `what_if`. It gives FAILED_PRECONDITION for a region without population.
         """
 

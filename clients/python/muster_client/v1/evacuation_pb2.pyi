@@ -137,7 +137,7 @@ class EvacuationPlan(_message.Message):
     """
     @_builtins.property
     def assignment(self) -> _partition_pb2.PartitionPlan:
-        """Cells and figures. `reassigned_people` counts from the announced plan, or else from the standing plan: the one
+        """Cells and figures. `reassigned_people` counts from the announced plan, or else from the base plan: the one
         for the region as imported.
         """
 
@@ -147,7 +147,7 @@ class EvacuationPlan(_message.Message):
 
     @_builtins.property
     def shelters(self) -> _containers.RepeatedCompositeFieldContainer[Global___ShelterLoad]:
-        """The shelters in use, in order of id: open to all, with a capacity, and safe from the standing hazards."""
+        """The shelters in use, in order of id: open to all, with a capacity, and safe from the active hazards."""
 
     @_builtins.property
     def stranded(self) -> _containers.RepeatedCompositeFieldContainer[Global___StrandedGroup]:
@@ -256,9 +256,9 @@ class UnusedShelter(_message.Message):
     reserved_for: _builtins.str
     """The only people whom it takes."""
     unfit_for: _builtins.str
-    """The kind of a standing hazard for which it is unfit."""
+    """The kind of an active hazard for which it is unfit."""
     in_hazard_area: _builtins.bool
-    """A standing hazard reaches it."""
+    """An active hazard reaches it."""
     def __init__(
         self,
         *,
@@ -382,7 +382,7 @@ Global___StrandedGroup: _TypeAlias = StrandedGroup  # noqa: Y015
 
 @_typing.final
 class PlanFamily(_message.Message):
-    """The plans to which a count or an optimum refers."""
+    """The alternatives, or "family": the plans to which a count or an optimum refers."""
 
     DESCRIPTOR: _descriptor.Descriptor
 

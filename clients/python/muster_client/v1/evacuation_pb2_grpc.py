@@ -75,7 +75,7 @@ class EvacuationServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def QueryEvacuationPlans(self, request, context):
-        """Counts, ranks, samples or lists the family of plans that holds the current one. It changes nothing: to adopt a
+        """Counts, ranks, samples or lists the alternatives to the current plan. It changes nothing: to adopt a
         plan, record an `EvacuationDirective` that announces it.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)

@@ -40,7 +40,7 @@ class EvacuationServiceStub:
     GetEvacuationPlan: _grpc.UnaryUnaryMultiCallable[_evacuation_pb2.GetEvacuationPlanRequest, _evacuation_pb2.GetEvacuationPlanResponse]
     """The current plan. It waits for a solver only before the first plan, with `what_if`, or with `wait_for_fresh`."""
     QueryEvacuationPlans: _grpc.UnaryUnaryMultiCallable[_evacuation_pb2.QueryEvacuationPlansRequest, _evacuation_pb2.QueryEvacuationPlansResponse]
-    """Counts, ranks, samples or lists the family of plans that holds the current one. It changes nothing: to adopt a
+    """Counts, ranks, samples or lists the alternatives to the current plan. It changes nothing: to adopt a
     plan, record an `EvacuationDirective` that announces it.
     """
     FindShelter: _grpc.UnaryUnaryMultiCallable[_evacuation_pb2.FindShelterRequest, _evacuation_pb2.FindShelterResponse]
@@ -60,7 +60,7 @@ class EvacuationServiceAsyncStub(EvacuationServiceStub):
     GetEvacuationPlan: _aio.UnaryUnaryMultiCallable[_evacuation_pb2.GetEvacuationPlanRequest, _evacuation_pb2.GetEvacuationPlanResponse]  # type: ignore[assignment]
     """The current plan. It waits for a solver only before the first plan, with `what_if`, or with `wait_for_fresh`."""
     QueryEvacuationPlans: _aio.UnaryUnaryMultiCallable[_evacuation_pb2.QueryEvacuationPlansRequest, _evacuation_pb2.QueryEvacuationPlansResponse]  # type: ignore[assignment]
-    """Counts, ranks, samples or lists the family of plans that holds the current one. It changes nothing: to adopt a
+    """Counts, ranks, samples or lists the alternatives to the current plan. It changes nothing: to adopt a
     plan, record an `EvacuationDirective` that announces it.
     """
     FindShelter: _aio.UnaryUnaryMultiCallable[_evacuation_pb2.FindShelterRequest, _evacuation_pb2.FindShelterResponse]  # type: ignore[assignment]
@@ -89,7 +89,7 @@ class EvacuationServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _evacuation_pb2.QueryEvacuationPlansRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_evacuation_pb2.QueryEvacuationPlansResponse, _abc.Awaitable[_evacuation_pb2.QueryEvacuationPlansResponse]]:
-        """Counts, ranks, samples or lists the family of plans that holds the current one. It changes nothing: to adopt a
+        """Counts, ranks, samples or lists the alternatives to the current plan. It changes nothing: to adopt a
         plan, record an `EvacuationDirective` that announces it.
         """
 

@@ -585,7 +585,7 @@ class RoadRestricted(_message.Message):
     DESCRIPTION_FIELD_NUMBER: _builtins.int
     START_TIME_FIELD_NUMBER: _builtins.int
     restriction_id: _builtins.str
-    """Empty has one made, which the result gives. That of a standing restriction replaces it."""
+    """Empty has one made, which the result gives. That of an active restriction replaces it."""
     slowdown_factor: _builtins.float
     """Absent closes the roads. From 1 to 100, it multiplies their driving time."""
     vehicles_only: _builtins.bool
@@ -737,7 +737,7 @@ class HazardDeclared(_message.Message):
     ONSET_TIME_FIELD_NUMBER: _builtins.int
     FORECAST_FIELD_NUMBER: _builtins.int
     hazard_id: _builtins.str
-    """Empty has one made, which the result gives. That of a standing hazard replaces it."""
+    """Empty has one made, which the result gives. That of an active hazard replaces it."""
     description: _builtins.str
     @_builtins.property
     def area(self) -> _common_pb2.Area: ...

@@ -267,9 +267,9 @@ class Shelter(_message.Message):
     reserved_for: _builtins.str
     """The only people whom it takes. Empty means anyone."""
     in_hazard_area: _builtins.bool
-    """A standing hazard reaches it, so it is not in use, whatever its status. Only GetState says."""
+    """An active hazard reaches it, so it is not in use, whatever its status. Only GetState says."""
     ruled_out_by: _builtins.str
-    """The kind of a standing hazard for which it is unfit, with the same effect. Likewise."""
+    """The kind of an active hazard for which it is unfit, with the same effect. Likewise."""
     @_builtins.property
     def location(self) -> _common_pb2.LatLng: ...
     @_builtins.property
@@ -328,7 +328,7 @@ Global___HeadCount: _TypeAlias = HeadCount  # noqa: Y015
 
 @_typing.final
 class RoadRestriction(_message.Message):
-    """A standing closure or slowdown."""
+    """An active closure or slowdown."""
 
     DESCRIPTOR: _descriptor.Descriptor
 

@@ -54,7 +54,7 @@ def clearance(
     server: ServerFlag = DEFAULT_SERVER,
     json: JsonFlag = False,
 ) -> None:
-    """How long the walk to the shelters takes, and whom a live or supposed hazard overtakes."""
+    """How long the walk to the shelters takes, and whom a live or what-if hazard overtakes."""
     forecast = read_forecast(
         arrival_times, server, time_unit=time_unit, zero_time=zero_time, column=column, option=option
     )
@@ -81,7 +81,7 @@ def clearance(
         return
     show_basis(response.header, what_if)
     if arrival_times:
-        say(f"WHAT IF: this supposes the hazard in {arrival_times}.", style="bold magenta")
+        say(f"WHAT IF: this is for the hazard in {arrival_times}.", style="bold magenta")
     show_clearance(response)
     if places:
         say(f"Wrote each home's latest time to leave to {places}.")

@@ -149,7 +149,7 @@ def query(
 
         _write(chart, draw_front(response, chart.suffix[1:].lower()))
     elif chart:
-        warn(f"The family has no plan left, so there is no front, and {chart} was not written.")
+        warn(f"No alternative is left, so there is no front, and {chart} was not written.")
     intent = f"evacuation query --announce {question.SerializeToString(deterministic=True).hex()}"
     if announce and not repeat(intent, server, request_id, json=json):
         if not response.best_plans:
@@ -196,7 +196,7 @@ def export(
 
         basis = f"revision {response.header.revision}"
         if what_if:
-            basis += ", with supposed events"
+            basis += ", with a what-if"
         _write(file, draw_map(response.content, basis, suffix[1:]))
     else:
         # Without the byte-order mark, Excel misreads Japanese names.

@@ -30,9 +30,9 @@ def precompute(
     cell_size: Annotated[
         float | None, typer.Option(metavar="METERS", help="The width of a cell. At first, 200.")
     ] = None,
-    losses: Annotated[bool, typer.Option(help="Also build a family for the loss of each shelter.")] = True,
-    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For each family.")] = 60.0,
-    memory_limit: Annotated[int, typer.Option(metavar="MB", help="For each family.")] = 1024,
+    losses: Annotated[bool, typer.Option(help="Also plan for the loss of each shelter.")] = True,
+    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For each diagram.")] = 60.0,
+    memory_limit: Annotated[int, typer.Option(metavar="MB", help="For each diagram.")] = 1024,
     workers: Annotated[
         int | None,
         typer.Option(min=1, max=256, help="Families to build at once. By default, one a processor."),
@@ -42,7 +42,7 @@ def precompute(
     ] = "",
     json: JsonFlag = False,
 ) -> None:
-    """Build a region's families of evacuation plans, so that `muster serve` starts with them.
+    """Build a region's evacuation plans and their alternatives, so that `muster serve` starts with them.
 
     Settings that are not given stay as the last run left them. An interrupted run goes on where it stopped.
     """
@@ -103,7 +103,7 @@ def _show_summary(library: "FamilyLibrary", folder: Path) -> None:
     built = sum(stored is not None for stored in library.families.values())
     possible = len(library.families) + len(library.missing)
     say(
-        f"{folder} holds {built} of {possible} families, for {settings.evacuating_share:.0%} of residents, "
+        f"{folder} holds {built} of {possible} diagrams, for {settings.evacuating_share:.0%} of residents, "
         f"walks of up to {settings.max_walk_meters:,.0f} m and cells of {settings.cell_size_meters:,.0f} m. "
         "A running server takes them up on SIGHUP."
     )

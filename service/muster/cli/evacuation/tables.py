@@ -24,7 +24,7 @@ def show_plan(plan: pb.EvacuationPlan) -> None:
             f"and no plan has a worst load below {plan.max_load_ratio_bound:.2f}."
         )
         if plan.HasField("family"):
-            say(f"{describe_count(plan.family.count)} in its family: see `muster evacuation query`.")
+            say(f"{describe_count(plan.family.count)} to choose from: see `muster evacuation query`.")
         _show_shortages(plan)
         print_plans([("This plan", plan.assignment), ("Everyone to the nearest", plan.nearest_shelter)])
         _show_shelters(plan)
@@ -48,7 +48,7 @@ def show_plan(plan: pb.EvacuationPlan) -> None:
 
 def show_query(response: pb.QueryEvacuationPlansResponse, *, with_front: bool) -> None:
     """Print a query's plans, and how the best differs from the current one."""
-    say(f"{describe_count(response.count)} in the family", style="bold")
+    say(f"{describe_count(response.count)} to choose from", style="bold")
     say(response.summary)
     if response.HasField("obstacle"):
         say(response.obstacle.explanation)

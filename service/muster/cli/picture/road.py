@@ -40,7 +40,7 @@ AtFlag = Annotated[
 RadiusFlag = Annotated[float | None, typer.Option(metavar="METERS")]
 GeojsonFlag = Annotated[Path | None, typer.Option(metavar="FILE", help="An area, as GeoJSON polygons.")]
 IdFlag = Annotated[
-    str, typer.Option("--id", show_default=False, help="By default, one is made. A standing one is replaced.")
+    str, typer.Option("--id", show_default=False, help="By default, one is made. An active one is replaced.")
 ]
 ClosesFlag = Annotated[bool, typer.Option("--close-roads", help="Close the roads inside to vehicles.")]
 

@@ -155,7 +155,7 @@ def refuges(
         bool, typer.Option("--distance", help="Minimise distance instead (the p-median).")
     ] = False,
     overtaken: Annotated[
-        bool, typer.Option("--overtaken", help="Minimise those whom a live or supposed hazard overtakes.")
+        bool, typer.Option("--overtaken", help="Minimise those whom a live or what-if hazard overtakes.")
     ] = False,
     arrival_times: ArrivalTimesFlag = None,
     walking_speed: WalkingSpeedFlag = None,

@@ -104,5 +104,7 @@ def _page_start(family: PlanFamily, token: str) -> int:
     fingerprint, _, rank = token.partition(".")
     is_hexadecimal = bool(rank) and set(rank) <= set("0123456789abcdef")
     if fingerprint != family.fingerprint or not is_hexadecimal:
-        raise InputError("This is not a page of the present family. List it afresh.", "query.page_token")
+        raise InputError(
+            "This is not a page of the present alternatives. List them afresh.", "query.page_token"
+        )
     return int(rank, 16)

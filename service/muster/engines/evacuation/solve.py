@@ -112,7 +112,7 @@ def _complete(family: PlanFamily, query: PlanQuery, budget: BuildBudget, seed: i
     front = pareto_front(family, budget)
     flattest = next(by_worst_load(family))
     rest = "and so is the front" if front.exact else "but the front is approximate between its two ends"
-    summary = f"The family holds every plan that meets the rules. The count and the optima are exact, {rest}."
+    summary = f"Every plan that meets the rules is held. The count and the optima are exact, {rest}."
     lowest = LowestRatio(flattest.max_load_ratio, flattest)
     return PartitionSolution(
         family.problem,

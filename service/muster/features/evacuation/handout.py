@@ -84,7 +84,7 @@ def compose(
     return Handout(
         region_name=region.name,
         dateline=f"Made {_local(checks.now(), time_zone)}, at revision {revision}. A later plan replaces this one.",
-        banner="WHAT IF: this supposes events that have not been reported. Do not act on it."
+        banner="WHAT IF: this plan is for events that have not been reported. Do not act on it."
         * bool(request.what_if),
         lines=list(_overview(plan, snapshot)),
         warnings=list(_warnings(plan)),

@@ -186,7 +186,7 @@ def _solve_outside(
 
 def _describe_family(plan: pb.EvacuationPlan) -> str:
     cells = len(plan.assignment.shelter_by_cell)
-    return f"a family in which {len(plan.family.open_cell_ids):,} of {cells:,} cells have a choice"
+    return f"the alternatives, in which {len(plan.family.open_cell_ids):,} of {cells:,} cells have a choice"
 
 
 def _describe(direct: OutsidePlan, query: PlanQuery) -> str:

@@ -50,7 +50,7 @@ def _sentences(plan: pb.EvacuationPlan) -> Iterator[str]:
         yield f"{plan.people:,} people go to {_count(used, 'shelter')}{counted}."
         yield describe_fit(plan.assignment, plan.people_over_capacity_bound)
     if reassigned := plan.assignment.reassigned_people:
-        baseline = "announced" if plan.follows_announcement else "standing"
+        baseline = "announced" if plan.follows_announcement else "base"
         yield f"{_people(reassigned)} sent elsewhere than in the {baseline} plan."
     elif plan.follows_announcement:
         yield "Nobody who has yet to set out is sent elsewhere than announced."

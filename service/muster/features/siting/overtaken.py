@@ -160,7 +160,9 @@ def _forecast(situation: SitingSituation, request: pb.SiteRefugesRequest) -> For
         if getattr(request, field):
             raise InputError("it does not go with minimize_overtaken.", field)
     if situation.forecast is None:
-        raise StateError("no hazard has arrival times. Declare one, or suppose one.", "minimize_overtaken")
+        raise StateError(
+            "no hazard has arrival times. Declare one, or give one as a what-if.", "minimize_overtaken"
+        )
     return walking_as(situation.forecast, request)
 
 
@@ -223,7 +225,7 @@ def _notes(situation: SitingSituation, live: OvertakenProblem) -> list[str]:
     notes += live.offer.notes
     if len(forecast.hazards) > 1:
         notes.append(
-            f"All {len(forecast.hazards)} live or supposed forecasts count, each from its own time zero."
+            f"All {len(forecast.hazards)} live or what-if forecasts count, each from its own time zero."
         )
     notes.append(
         f"People set out after {forecast.leave_seconds:,.0f} s at {forecast.meters_per_second:g} m/s, with no "

@@ -50,7 +50,7 @@ def apply_hazard(snapshot: Snapshot, report: events.HazardDeclared, context: Eve
 
 
 def admit_lifting(snapshot: Snapshot, report: events.HazardLifted, _: EventContext) -> None:
-    checks.check_known(report.hazard_id, snapshot.roads.hazard_reports, "standing hazard", "hazard_id")
+    checks.check_known(report.hazard_id, snapshot.roads.hazard_reports, "active hazard", "hazard_id")
 
 
 def apply_lifting(snapshot: Snapshot, report: events.HazardLifted, context: EventContext) -> Snapshot:

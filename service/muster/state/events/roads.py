@@ -93,7 +93,7 @@ def apply_restriction(snapshot: Snapshot, report: events.RoadRestricted, context
 
 def admit_reopening(snapshot: Snapshot, report: events.RoadReopened, _: EventContext) -> None:
     checks.check_known(
-        report.restriction_id, snapshot.roads.restriction_reports, "standing restriction", "restriction_id"
+        report.restriction_id, snapshot.roads.restriction_reports, "active restriction", "restriction_id"
     )
 
 

@@ -156,7 +156,7 @@ class _Message:
             self.warn(
                 "No hazard was declared: its urgency is Past. If the danger remains, declare its area by hand."
                 if is_past
-                else "It refers to no standing hazard, so nothing was lifted."
+                else "It refers to no active hazard, so nothing was lifted."
             )
             return
         rest = _untouched_parts(hazards, self._drawn(self.alert.infos))
