@@ -30,6 +30,7 @@ from tests.benchmarks.cities import (
     percentiles,
     random_places,
     timed,
+    wait_until_idle,
     with_engines,
 )
 from tests.benchmarks.osrm_peer import Osrm
@@ -125,6 +126,7 @@ def rpc(folder):
         ServerProcess("--region", folder / "baltimore") as server,
         grpc.insecure_channel(server.grpc) as channel,
     ):
+        wait_until_idle(server)
         ask = dispatch_pb2_grpc.DispatchServiceStub(channel).Recommend
         check = health_pb2_grpc.HealthStub(channel).Check
         nothing = health_pb2.HealthCheckRequest()
