@@ -142,7 +142,12 @@ class WayFinder:
         if not nearby:
             return WaysIn([])
         if street:
-            nearby = self._on_street(latitude, longitude, street, nearby[0]) or nearby
+            is_named = self._roads.name_index == self._name_index.get(street, -1)
+            if roadway := self._roadway_named(latitude, longitude, is_named):
+                nearby = roadway
+                setting = Setting.ROADWAY
+            else:
+                nearby = self._on_street(latitude, longitude, is_named, nearby[0]) or nearby
         if setting is Setting.BUILDING:
             return WaysIn(self._from_streets(nearby), nearby)
         # Each of these is reached along its own length alone.
@@ -185,11 +190,18 @@ class WayFinder:
                 return other.link
         return None
 
+    def _roadway_named(self, latitude: float, longitude: float, is_named: Flags) -> list[NearbyRoad]:
+        """The nearby roads of this name, if the address is a bridge, a tunnel or a motorway itself."""
+        penalty = np.where(is_named, self._stray_penalty, np.inf)
+        found = self._surroundings.roads_near(latitude, longitude, penalty, _POSITION_ERROR_METERS)
+        is_on_it = found and found[0].meters <= _LANE_METERS and not self._has_frontage[found[0].link]
+        return found if is_on_it else []
+
     def _on_street(
-        self, latitude: float, longitude: float, street: str, best: NearbyRoad
+        self, latitude: float, longitude: float, is_named: Flags, best: NearbyRoad
     ) -> list[NearbyRoad]:
         """The nearby roads of this name; none if they are much worse than the `best` of any name."""
-        penalty = np.where(self._roads.name_index == self._name_index.get(street, -1), self.penalty, np.inf)
+        penalty = np.where(is_named, self.penalty, np.inf)
         limit = best.score + _ADDRESS_STREET_METERS
         found = self._surroundings.roads_near(latitude, longitude, penalty, limit)
         return found if found and found[0].score <= limit else []

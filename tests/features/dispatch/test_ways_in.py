@@ -41,6 +41,14 @@ def test_a_building_is_reached_from_its_street_and_a_car_fire_along_the_road_tha
     ]
 
 
+@pytest.mark.parametrize("tags", PASSING_BY)
+def test_an_incident_whose_address_is_such_a_road_is_on_it_whatever_its_run_card(mapped, tags):
+    day = mapped([*STREET, fast_road(**tags)], STATIONS)
+    (pick,) = day.ask((0, 55), incident_type="fire_alarm", address="Fast Road").picks
+    assert (pick.unit_id, pick.route.street_names[-1]) == ("E2", "Fast Road")
+    assert picked(day.ask((0, 55), incident_type="fire_alarm")) == ["E1"]
+
+
 def test_a_point_on_a_motorway_is_reached_along_it_when_the_caller_does_not_say(mapped):
     day = mapped([*STREET, fast_road(highway="motorway")], STATIONS)
     assert picked(day.ask((0, 52), needs=ENGINE)) == ["E2"]
