@@ -24,6 +24,7 @@ import { siting } from "./views/siting.js";
 // the name of its `planner`, and the flags that `showPicture` reads.
 const VIEWS = new Map(Object.entries({ dispatch, evacuation, closings, siting }));
 const STATE_BYTES = 200_000_000; // a browser has no 4 MB limit, and the map needs every outline
+const PAPER_PIXELS = 700; // the width of A4 or Letter, within its margins
 const getState = question("StateService/GetState");
 const element = (id) => document.getElementById(id);
 const viewName = () => (VIEWS.has(location.hash.slice(1)) ? location.hash.slice(1) : "dispatch");
@@ -57,6 +58,13 @@ function draw() {
   patch(element("panel"), picture ? view.draw(picture) : waiting(state, "Reading the picture"));
   if (view !== evacuation) showMoment(null);
   hideUnusedLayers();
+}
+
+/** The map is shrunk whole, as it cannot be drawn again while the page prints. */
+function fitMapToPaper() {
+  const { x, y } = map.getSize();
+  const sizes = { width: `${x}px`, height: `${y}px`, zoom: PAPER_PIXELS / Math.max(x, y) };
+  for (const [name, value] of Object.entries(sizes)) element("stage").style.setProperty(`--map-${name}`, value);
 }
 
 /** Acts on a result of the search. */
@@ -94,6 +102,7 @@ addEventListener("keydown", (event) => {
   if (key === "m") map.getContainer().focus();
   view.key?.(key);
 });
+addEventListener("beforeprint", fitMapToPaper);
 map.on("zoomend", redraw);
 addEventListener("hashchange", redraw);
 onRedraw(draw);

@@ -25,7 +25,7 @@ export function arrivalTables(recommendation, all) {
     const title = [pickName(pick), pick.reason, pick.route?.street_names.join(" → ")].filter(Boolean).join("\n");
     const figures = h("tr", { "data-key": pickKey(pick), title },
       h("td.who", h("label", checkbox?.(pick),
-        h("span.clip", h("strong", pickName(pick)), h("small.clip", `${pick.resource} · ${pick.station_name}`)))),
+        h("span.grow", h("strong", pickName(pick)), h("small.clip", `${pick.resource} · ${pick.station_name}`)))),
       h("td.wide", h("span.interval", { class: toneOf(pick.truth_value), "aria-hidden": "true" },
         h("span.fill", { style: { left: along(min_seconds), width: along(max_seconds - min_seconds) } }),
         due !== undefined && h("span.mark", { style: { left: along(due) } }))),

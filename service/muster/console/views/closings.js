@@ -2,7 +2,7 @@
 
 import { h } from "../dom.js";
 import { download, fromBase64 } from "../files.js";
-import { day, distance, percentUp, shelterName, whole } from "../format.js";
+import { counted, day, distance, percentUp, shelterName, whole } from "../format.js";
 import { room, textWidth } from "../map/crowding.js";
 import { layer, map, marker } from "../map/map.js";
 import { shelterNumbers } from "../map/picture.js";
@@ -119,7 +119,7 @@ function moves({ plan, step_start_dates }, name) {
   }
   const rows = [...together.values()].sort((a, b) => name(a.from_shelter_id).localeCompare(name(b.from_shelter_id)) || b.people - a.people);
   return [
-    h("div.inline", select("On", steps.map((one) => [one, day(step_start_dates[one - 1])]), step, (chosen) => update(state, { step: Number(chosen) }))),
+    h("div.inline", select(`${counted(rows.length, "move")}, on`, steps.map((one) => [one, day(step_start_dates[one - 1])]), step, (chosen) => update(state, { step: Number(chosen) }))),
     h("div.scroll", { tabindex: 0, role: "group", "aria-label": "Moves" },
       table(["From", "To", "#People", "#Distance"], rows.map((move) =>
         h("tr", h("td", name(move.from_shelter_id)), h("td", name(move.to_shelter_id)),

@@ -26,7 +26,7 @@ export function shelterPlan(plan, actions) {
   ]);
   return [
     result(plan, actions,
-      leftOver > 0 && note("error", `${whole(leftOver)} people cannot leave in time.`),
+      leftOver > 0 && note("error", `${whole(leftOver)} people are left over, for want of room on the roads or in the shelters.`),
       figure("People", count(plan.people), `mean drive ${minutes(plan.mean_trip_seconds)}`),
       figure("Cost", plan.total_cost.toLocaleString("en"), `for ${counted(chosen.length, "shelter")}`)),
     chosen.length > 0 && section("Shelters to open",
