@@ -216,18 +216,18 @@ def test_turns_go_round_the_queues_and_wait_for_an_urgent_call(monkeypatch):
         rules = Precedence()
 
         async def call(queue):
-            await rules.turn(queue, queue)
+            await rules.turn(queue, queue, together=3 if queue == "p" else 1)
             order.append(queue)
 
         rules.begin()
-        calls = asyncio.gather(*map(call, "aaaabbc"))
+        calls = asyncio.gather(*map(call, "aaaabbcppppp"))
         await asyncio.sleep(0.02)
         order.append("!")
         rules.end()
         await calls
 
     asyncio.run(scenario())
-    assert "".join(order) == "!abcabaa"
+    assert "".join(order) == "!abcpppabppaa"
 
 
 def test_the_loop_rests_after_a_turn_unless_it_was_the_dispatchers_own(monkeypatch):

@@ -23,6 +23,7 @@ _REMEMBERED_QUEUES = 1_000
 _FLOOD_SHARE = 0.5
 _FLOOD_SECONDS = 0.05  # how far it must run ahead of that share
 _FLOOD_REMEMBERED_SECONDS = 1.0
+_POSITIONS_IN_A_TURN = 16  # a whole fleet shares one queue, and would fall behind with one
 _URGENT_LANES = (Lane.DISPATCH, Lane.WRITE)
 
 
@@ -126,7 +127,8 @@ class Admission:
             is_unopposed = is_alone and self.precedence.is_clear and not self.precedence.expects_other(caller)
             if not (is_urgent or is_unopposed):
                 self._deferred[lane].inc()
-                await self.precedence.turn(queue, caller)
+                together = _POSITIONS_IN_A_TURN if purpose is Purpose.POSITIONS else 1
+                await self.precedence.turn(queue, caller, together=together)
             yield queue
         finally:
             self._in_lane[lane] -= 1

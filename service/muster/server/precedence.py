@@ -13,7 +13,7 @@ from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import cached_property
 from types import FrameType
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 # A call that takes longer is costly, or waits for the database, and stops nothing more.
 URGENT_SECONDS = 0.1
@@ -32,6 +32,12 @@ _LONGEST_REST_SECONDS = 0.1
 _Result = TypeVar("_Result")
 
 
+class _Turn(NamedTuple):
+    start: asyncio.Future[None]
+    caller: str
+    together: int
+
+
 class Precedence:
     """`giving_way` belongs to other threads, which may also ask `rest_after`. All else is the event loop's."""
 
@@ -41,7 +47,7 @@ class Precedence:
         self._clear_for_threads = threading.Event()
         self._clear_for_turns = asyncio.Event()
         self._expected_until: dict[str, float] = {}  # for the last two callers of urgent calls
-        self._waiting: dict[Hashable, deque[tuple[asyncio.Future[None], str]]] = {}
+        self._waiting: dict[Hashable, deque[_Turn]] = {}
         self._giving_turns: asyncio.Task[None] | None = None
 
     def begin(self) -> None:
@@ -71,13 +77,13 @@ class Precedence:
         """Whether no call is urgent, and none waits for a turn."""
         return not (self._giving_turns or self._is_held())
 
-    async def turn(self, queue: Hashable, caller: str) -> None:
-        """Wait for a turn on the event loop. Queues are served in rotation, one call at a time, so that a
-        flood waits here, where an urgent call can pass it."""
-        turn = asyncio.get_running_loop().create_future()
-        self._waiting.setdefault(queue, deque()).append((turn, caller))
+    async def turn(self, queue: Hashable, caller: str, *, together: int = 1) -> None:
+        """Wait for a turn on the event loop. Queues are served in rotation, `together` calls at a time, so that
+        a flood waits here, where an urgent call can pass it."""
+        start = asyncio.get_running_loop().create_future()
+        self._waiting.setdefault(queue, deque()).append(_Turn(start, caller, together))
         self._giving_turns = self._giving_turns or asyncio.create_task(self._give_turns())
-        await turn
+        await start
 
     def expects_other(self, caller: str) -> bool:
         """Whether someone else has just made an urgent call."""
@@ -127,13 +133,15 @@ class Precedence:
             overdue = max(overdue - 1, 0)
             queue = next(iter(self._waiting))
             turns = self._waiting.pop(queue)
-            turn, caller = turns.popleft()
+            _, caller, together = turns[0]
+            taken = [turns.popleft().start for _ in range(min(together, len(turns)))]
             if turns:
                 self._waiting[queue] = turns
-            if turn.cancelled():
+            if not (starts := [start for start in taken if not start.cancelled()]):
                 continue
             started = time.monotonic()
-            turn.set_result(None)
+            for start in starts:
+                start.set_result(None)
             for _ in range(_PASSES_BETWEEN_TURNS):
                 await asyncio.sleep(0)
             if not overdue:
