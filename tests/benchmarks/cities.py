@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import psutil
 
 from muster.network.roads import DRIVE
 from muster.region.model import Population, Station, Unit
@@ -66,15 +65,6 @@ def calibrated(region, folder):
     region = load_region(folder)
     assert region.profile.calibration
     return region
-
-
-def wait_until_idle(server):
-    """A new server's workers build evacuation plans for a minute or two, on one of the machine's cores."""
-    process = psutil.Process(server.process.pid)
-    before = None
-    while (used := sum(worker.cpu_times().user for worker in process.children(recursive=True))) != before:
-        before = used
-        time.sleep(2)
 
 
 def timed(function, *arguments):

@@ -30,9 +30,9 @@ from tests.benchmarks.cities import (
     percentiles,
     random_places,
     timed,
-    wait_until_idle,
     with_engines,
 )
+from tests.benchmarks.operations import wait_until_idle
 from tests.benchmarks.osrm_peer import Osrm
 from tests.serving import MUSTER, ServerProcess
 
