@@ -35,7 +35,7 @@ def precompute(
     memory_limit: Annotated[int, typer.Option(metavar="MB", help="For each diagram.")] = 1024,
     workers: Annotated[
         int | None,
-        typer.Option(min=1, max=256, help="Families to build at once. By default, one a processor."),
+        typer.Option(min=1, max=256, help="Diagrams to build at once. By default, one a processor."),
     ] = None,
     scheduler: Annotated[
         str, typer.Option(envvar="MUSTER_SCHEDULER", metavar="URL", help="Build them on this Dask cluster.")
