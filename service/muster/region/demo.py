@@ -146,11 +146,6 @@ def coastline() -> Floats:
     return _place(np.linspace(-4, _COLUMNS + 3, 200), -0.5)
 
 
-def river() -> Floats:
-    """The middle of the river, from its mouth upstream."""
-    return _place(_RIVER_COLUMN, np.linspace(-0.5, _ROWS + 2, 120))
-
-
 def _coast_north(east: Floats) -> Floats:
     north: Floats = 520 * np.exp(-(((east + 150) / 1500) ** 2)) - 520 + 70 * np.sin(east / 430)
     return north

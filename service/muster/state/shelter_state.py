@@ -57,11 +57,7 @@ class ShelterState:
         return [
             shelter
             for shelter in self.by_id.values()
-            if shelter.status == SHELTER_STATUS_OPEN
-            and shelter.capacity > 0
-            and not shelter.reserved_for
-            and not unfit_hazard(shelter, roads)
-            and not roads.endangers_shelter(shelter.location.latitude, shelter.location.longitude)
+            if shelter.capacity > 0 and not shelter.reserved_for and is_usable(shelter, roads)
         ]
 
     def updated(self, change: ShelterUpdated, time: Timestamp) -> "ShelterState":
@@ -85,6 +81,15 @@ class ShelterState:
         return [
             f"Shelter {name} is not in the region." for name in sorted(self.stored) if name not in self.by_id
         ]
+
+
+def is_usable(shelter: Shelter, roads: RoadState) -> bool:
+    """Whether it is open, and neither unfit for an active hazard nor reached by one."""
+    return (
+        shelter.status == SHELTER_STATUS_OPEN
+        and not unfit_hazard(shelter, roads)
+        and not roads.endangers_shelter(shelter.location.latitude, shelter.location.longitude)
+    )
 
 
 def unfit_hazard(shelter: Shelter, roads: RoadState) -> str:

@@ -9,9 +9,8 @@ from muster.base.arrays import Flags, Floats
 from muster.engines.shelter_closing.problem import check_size
 from muster.network.geometry import segment_meters
 from muster.state.closing_directives import Directives
-from muster.state.shelter_state import unfit_hazard
+from muster.state.shelter_state import is_usable
 from muster.state.snapshot import Snapshot
-from muster_client.v1.events_pb2 import SHELTER_STATUS_OPEN
 from muster_client.v1.picture_pb2 import Shelter
 
 
@@ -30,11 +29,7 @@ def observe(snapshot: Snapshot) -> ClosingSituation:
     """The shelters, the distances between them and the directives, in a form that a worker can be sent."""
     all_shelters = snapshot.shelters.by_id.values()
     unusable = frozenset(
-        shelter.shelter_id
-        for shelter in all_shelters
-        if shelter.status != SHELTER_STATUS_OPEN
-        or snapshot.roads.endangers_shelter(shelter.location.latitude, shelter.location.longitude)
-        or unfit_hazard(shelter, snapshot.roads)
+        shelter.shelter_id for shelter in all_shelters if not is_usable(shelter, snapshot.roads)
     )
     gone = {
         shelter.shelter_id: shelter

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from muster.base.arrays import Flags, Floats, Indices, Longs
+from muster.base.arrays import Flags, Floats, Indices, Longs, shortest_of_parallel
 from muster.base.errors import StateError
 from muster.network.geometry import Plane
 from muster.network.network import RoadNetwork
@@ -160,9 +160,7 @@ def undirected(one: Longs, other: Longs, meters: Floats, size: int) -> "csr_arra
     tail = np.concatenate((one, other))
     head = np.concatenate((other, one))
     lengths = np.maximum(np.concatenate((meters, meters)), 1e-3)
-    order = np.argsort(lengths, kind="stable")
-    _, shortest = np.unique(tail[order] * size + head[order], return_index=True)
-    kept = order[shortest]
+    kept = shortest_of_parallel(tail, head, lengths)
     kept = kept[tail[kept] != head[kept]]
     return csr_array(
         (lengths[kept], (tail[kept].astype(np.int32), head[kept].astype(np.int32))), (size, size)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from muster.base.arrays import shortest_of_parallel
 from muster.base.verification import require
 from muster.engines.siting.refuges.plan import RefugeChoice, RefugePlan, RefugeTrips
 from muster.engines.siting.refuges.problem import RefugeProblem
@@ -83,11 +84,8 @@ def _verify_direction(problem: RefugeProblem, trips: RefugeTrips) -> None:
     tail = np.append(problem.tail[usable], problem.head[back])
     head = np.append(problem.head[usable], problem.tail[back])
     meters = np.append(problem.length_meters[usable], problem.length_meters[back])
-    order = np.argsort(meters)
-    # SciPy would add parallel links together, and take a length of zero for no link.
-    node_pair = tail.astype(np.int64) * count + head
-    _, shortest = np.unique(node_pair[order], return_index=True)
-    arcs = order[shortest]
+    arcs = shortest_of_parallel(tail, head, meters)
+    # SciPy would take a length of zero for no link.
     towards = sparse.csr_array(
         (np.maximum(meters[arcs], 1e-300), (head[arcs], tail[arcs])), shape=(count, count)
     )

@@ -80,7 +80,7 @@ def _best_addition(
 
 
 @kernel
-def _allowed_rise(temperature: float) -> float:
+def allowed_rise(temperature: float) -> float:
     """A random rise in cost that is still accepted, by the Metropolis rule."""
     return -temperature * math.log(1 - np.random.random())  # noqa: NPY002
 
@@ -167,7 +167,7 @@ def _anneal(
         if step == 0:
             best = chosen.copy()
             temperature = start_temperature * (cost * chosen).sum() / max(chosen.sum(), 1)
-        elif mended and cost_change <= _allowed_rise(temperature * (1 - step / steps)):
+        elif mended and cost_change <= allowed_rise(temperature * (1 - step / steps)):
             above_best += cost_change
             if above_best < 0:
                 best = chosen.copy()

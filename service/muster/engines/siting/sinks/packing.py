@@ -1,12 +1,12 @@
 """Local search for single, additive covers, which are bin packings with bins of many sizes and costs."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from muster.base.arrays import Flags, Floats, Longs
 from muster.base.kernels import kernel
+from muster.engines.siting.sinks.annealing import allowed_rise
 
 # While annealing, a repacking gives up after this many moves that bring no new low.
 _PATIENCE = 20
@@ -183,8 +183,7 @@ def _improve(
                     room += sign * capacity[sink]
                     flip_count += 1
             cooled = temperature * (1 - trial / (trials + 1))
-            allowed_rise = -cooled * math.log(1 - np.random.random())  # noqa: NPY002
-            if room >= 0 and cost_change <= allowed_rise:
+            if cost_change <= allowed_rise(cooled) and room >= 0:
                 proposed = chosen.copy()
                 packing = assignment.copy()
                 for draw in range(flip_count):

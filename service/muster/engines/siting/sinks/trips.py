@@ -8,7 +8,7 @@ from ortools.graph.python import min_cost_flow
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from muster.base.arrays import Flags, Floats
+from muster.base.arrays import Flags, Floats, shortest_of_parallel
 from muster.base.time_limit import OutOfTimeError, TimeLimit
 from muster.engines.siting.highs import solve_with_highs
 from muster.engines.siting.sinks.cover import EVERY_SOURCE, SinkFlow
@@ -136,11 +136,7 @@ def mean_distances(problem: SinkProblem) -> Floats:
     head = np.append(problem.head, problem.tail[back])
     length = np.append(problem.length, problem.length[back]) + 1e-9
     usable = np.flatnonzero(np.append(problem.link_capacity, problem.link_capacity[back]))
-    usable = usable[np.argsort(length[usable], kind="stable")]
-    # SciPy would add parallel links together, so only the shortest is kept.
-    node_pair = tail[usable].astype(np.int64) * count + head[usable]
-    _, shortest = np.unique(node_pair, return_index=True)
-    arcs = usable[shortest]
+    arcs = usable[shortest_of_parallel(tail[usable], head[usable], length[usable])]
     graph = sparse.csr_array((length[arcs], (tail[arcs], head[arcs])), shape=(count, count))
     quantiles = (np.arange(_SAMPLED_SOURCES) + 0.5) / _SAMPLED_SOURCES * problem.total_supply
     sample, weight = np.unique(np.searchsorted(np.cumsum(problem.supply), quantiles), return_counts=True)
