@@ -9,18 +9,15 @@ reach. A blend of their labels is a tight lower bound at any α, so each further
 narrow A* search. Nothing is prepared beforehand, so a closure counts at once.
 """
 
-from heapq import heappop, heappush
 from typing import NamedTuple
 
 import numpy as np
 
 from muster.base.arrays import Flags, Floats, Indices, joined_ranges
 from muster.base.kernels import kernel, leaf_kernel, wide
+from muster.network.blend_search import BlendSearch, FoundRoute, Trips, best_at, new_blend_search
 from muster.network.graph import DIRECT, Graph, PartLinks
 from muster.network.nearest_origins import TIE_SECONDS, NearestOrigins, find_nearest_origins
-
-# A hair of overestimate sends A* straight through a grid's equal routes. The error is below TIE_SECONDS.
-_EAGER = 1 + 1e-12
 
 
 class Wanted(NamedTuple):
@@ -73,40 +70,8 @@ def efficient_routes(
     return Frontier(*_frontier(graph, arc_cost, exits, entries, wanted))
 
 
-class _FoundRoute(NamedTuple):
-    """A route while it is being weighed. Its arcs are `arcs[arcs_begin:arcs_end]` of a list that all share."""
-
-    min_cost: float
-    max_cost: float
-    exit_part: int
-    entry_part: int
-    arcs_begin: int
-    arcs_end: int
-
-
-class _Trips(NamedTuple):
-    """The graph, with both ends of the trips that are sought on it."""
-
-    graph: Graph
-    arc_cost: Floats
-    exits: PartLinks
-    entries: PartLinks
-
-
-class _BlendSearch(NamedTuple):
-    """What every A* search shares: the two backward searches that guide it, and its working arrays."""
-
-    quickest: NearestOrigins
-    surest: NearestOrigins
-    cost_so_far: Floats  # by node; infinite between searches
-    came_by: Indices  # by node, an arc, or -1 - the exit part-link
-
-
-# In the kernels below, `[x][:0]` is an empty list whose type Numba can tell from x.
-
-
 @kernel
-def _follow(trips: _Trips, nearest: NearestOrigins, origin: int, arcs: list[int]) -> _FoundRoute:
+def _follow(trips: Trips, nearest: NearestOrigins, origin: int, arcs: list[int]) -> FoundRoute:
     """The route by which a backward search found an origin. Its arcs are appended to `arcs`."""
     graph, arc_cost, exits, entries = trips
     part = wide(nearest.exit_part[origin])
@@ -124,76 +89,7 @@ def _follow(trips: _Trips, nearest: NearestOrigins, origin: int, arcs: list[int]
         entry = -1 - arc
         min_cost += entries.cost[entry, 0]
         max_cost += entries.cost[entry, 1]
-    return _FoundRoute(min_cost, max_cost, part, entry, begin, len(arcs))
-
-
-@kernel
-def _best_at(trips: _Trips, search: _BlendSearch, origin: int, alpha: float, arcs: list[int]) -> _FoundRoute:
-    """A* from one origin, for the least (1 - α)·min + α·max. The route's arcs are appended to `arcs`."""
-    graph, arc_cost, exits, entries = trips
-    quickest, surest, so_far, came_by = search
-    beta = 1 - alpha
-    best = np.inf
-    best_exit = -1
-    best_entry = -1
-    touched = [0][:0]
-    heap = [(0.0, 0)][:0]
-    for part in range(np.searchsorted(exits.place, origin), len(exits.node)):
-        if exits.place[part] != origin:
-            break
-        node = wide(exits.node[part])
-        cost = beta * exits.cost[part, 0] + alpha * exits.cost[part, 1]
-        if node == DIRECT:
-            if cost < best:
-                best = cost
-                best_exit = part
-        elif cost < so_far[node]:
-            so_far[node] = cost
-            came_by[node] = -1 - part
-            touched.append(node)
-            heappush(heap, (0.0, node))
-    while len(heap) > 0 and heap[0][0] < best:
-        node = heappop(heap)[1]
-        for entry in range(len(entries.node)):
-            if entries.node[entry] == node:
-                cost = so_far[node] + beta * entries.cost[entry, 0] + alpha * entries.cost[entry, 1]
-                if cost < best:
-                    best = cost
-                    best_entry = entry
-        for slot in range(graph.out_start[node], graph.out_start[node + 1]):
-            arc = graph.out_arc[slot]
-            if arc_cost[1, arc] == np.inf:
-                continue
-            ahead = wide(graph.head[arc])
-            cost = so_far[node] + beta * arc_cost[0, arc] + alpha * arc_cost[1, arc]
-            if cost < so_far[ahead] - 1e-10:
-                so_far[ahead] = cost
-                came_by[ahead] = arc
-                touched.append(ahead)
-                to_go = beta * min(quickest.label[ahead], quickest.radius)
-                to_go += alpha * min(surest.label[ahead], surest.radius)
-                heappush(heap, (cost + to_go * _EAGER, ahead))
-    for node in touched:
-        so_far[node] = np.inf
-
-    min_cost = 0.0
-    max_cost = 0.0
-    begin = len(arcs)
-    if best_entry >= 0:
-        min_cost = entries.cost[best_entry, 0]
-        max_cost = entries.cost[best_entry, 1]
-        arc = came_by[entries.node[best_entry]]
-        while arc >= 0:
-            arcs.append(arc)
-            min_cost += arc_cost[0, arc]
-            max_cost += arc_cost[1, arc]
-            arc = came_by[graph.tail[arc]]
-        best_exit = -1 - arc
-    for step in range((len(arcs) - begin) // 2):  # they were appended last to first
-        arcs[begin + step], arcs[-1 - step] = arcs[-1 - step], arcs[begin + step]
-    min_cost += exits.cost[best_exit, 0]
-    max_cost += exits.cost[best_exit, 1]
-    return _FoundRoute(min_cost, max_cost, best_exit, best_entry, begin, len(arcs))
+    return FoundRoute(min_cost, max_cost, part, entry, begin, len(arcs))
 
 
 @kernel
@@ -202,9 +98,9 @@ def _frontier(
 ) -> tuple[Indices, Floats, Indices, Indices, Indices, Indices]:
     """The columns of the `Frontier`."""
     lead, stock, quota, horizon, in_time, late = wanted
-    trips = _Trips(graph, arc_cost, exits, entries)
+    trips = Trips(graph, arc_cost, exits, entries)
     surest = find_nearest_origins(graph, arc_cost[1], wide(1), exits, entries, lead, stock, quota, horizon)
-    routes = [_FoundRoute(0.0, 0.0, 0, 0, 0, 0)][:0]
+    routes = [FoundRoute(0.0, 0.0, 0, 0, 0, 0)][:0]
     arcs = [0][:0]
     kept = [0][:0]  # the positions in `routes` of those to return
     surest_route = np.full(len(lead), -1)
@@ -228,8 +124,7 @@ def _frontier(
     quickest = find_nearest_origins(
         graph, arc_cost[0], wide(0), exits, entries, lead, stock, no_quota, min(latest_min, late)
     )
-    node_count = len(surest.label)
-    search = _BlendSearch(quickest, surest, np.full(node_count, np.inf), np.empty(node_count, np.int32))
+    search = new_blend_search(quickest, surest)
     kept.clear()
     hulls = [(0, 0, 0)][:0]  # an origin's first exit part-link, and where its corners begin and end in `kept`
     for origin in range(len(lead)):
@@ -244,13 +139,15 @@ def _frontier(
                     min_cost, max_cost, part, entry, arcs_begin, arcs_end = routes[kept[index]]
                     own_part = part + first_part - twin_part
                     kept.append(len(routes))
-                    routes.append(_FoundRoute(min_cost, max_cost, own_part, entry, arcs_begin, arcs_end))
+                    routes.append(FoundRoute(min_cost, max_cost, own_part, entry, arcs_begin, arcs_end))
                 break
         else:
+            quickest_route = _follow(trips, quickest, origin, arcs)
             if surest_route[origin] < 0:
+                surer = best_at(trips, search, origin, 1.0, quickest_route.max_cost - TIE_SECONDS, arcs)
                 surest_route[origin] = len(routes)
-                routes.append(_best_at(trips, search, origin, 1.0, arcs))
-            routes.append(_follow(trips, quickest, origin, arcs))
+                routes.append(surer if surer.exit_part >= 0 else quickest_route)
+            routes.append(quickest_route)
             begin = len(kept)
             _walk_hull(trips, search, origin, surest_route[origin], routes, kept, arcs)
             hulls.append((first_part, begin, len(kept)))
@@ -273,11 +170,11 @@ def _leave_alike(exits: PartLinks, part: int, twin: int) -> bool:
 
 @kernel
 def _walk_hull(
-    trips: _Trips,
-    search: _BlendSearch,
+    trips: Trips,
+    search: BlendSearch,
     origin: int,
     surest: int,
-    routes: list[_FoundRoute],
+    routes: list[FoundRoute],
     kept: list[int],
     arcs: list[int],
 ) -> None:
@@ -295,10 +192,9 @@ def _walk_hull(
             corner = pending.pop()
         else:
             alpha = min_added / (min_added + max_saved)  # the blend at which the two tie
-            probe = _best_at(trips, search, origin, alpha, arcs)
-            saving = (1 - alpha) * (quicker.min_cost - probe.min_cost)
-            saving += alpha * (quicker.max_cost - probe.max_cost)
-            if saving > TIE_SECONDS:
+            tie = (1 - alpha) * quicker.min_cost + alpha * quicker.max_cost
+            probe = best_at(trips, search, origin, alpha, tie - TIE_SECONDS, arcs)
+            if probe.exit_part >= 0:
                 pending.append(len(routes))
                 routes.append(probe)
             else:
@@ -309,7 +205,7 @@ def _walk_hull(
 
 @kernel
 def _gathered(
-    exits: PartLinks, routes: list[_FoundRoute], kept: list[int], arcs: list[int]
+    exits: PartLinks, routes: list[FoundRoute], kept: list[int], arcs: list[int]
 ) -> tuple[Indices, Floats, Indices, Indices, Indices, Indices]:
     """The kept routes, as the columns of a `Frontier`."""
     origins = np.empty(len(kept), np.int32)

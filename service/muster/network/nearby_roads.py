@@ -9,7 +9,7 @@ from muster.base.arrays import Floats
 from muster.base.kernels import brief_kernel, leaf_kernel, wide
 from muster.network.geometry import METERS_PER_DEGREE
 from muster.network.roads import BRIDGE, TUNNEL, Obstacle, Roads
-from muster.network.segment_grid import SegmentGrid, build_grid
+from muster.network.segment_grid import SegmentGrid, build_grid, rings_around
 from muster.network.snapping import (
     MAX_SNAP_METERS,
     OFF_NETWORK,
@@ -189,12 +189,12 @@ def _roads_near(
     if not (abs(latitude) <= 90 and abs(longitude) <= 180):
         return found
     east_scale = max(METERS_PER_DEGREE * math.cos(math.radians(latitude)), 1.0)
-    ring_meters = max(min(grid.cell_height * METERS_PER_DEGREE, grid.cell_width * east_scale), 1.0)
-    row = math.floor((latitude - grid.south) / grid.cell_height)
-    column = math.floor((longitude - grid.west) / grid.cell_width)
+    row, column, ring_meters, nearer_meters = rings_around(grid, latitude, longitude, east_scale)
     limit = max_meters
     ring = 0
-    while (ring - 1) * ring_meters <= limit and ring <= grid.rows + grid.columns + _RINGS_BEYOND_MAP:
+    while (
+        ring * ring_meters - nearer_meters <= limit and ring <= grid.rows + grid.columns + _RINGS_BEYOND_MAP
+    ):
         for cell_row in range(max(row - ring, 0), min(row + ring + 1, grid.rows)):
             stride = 1 if abs(cell_row - row) == ring else 2 * ring
             for cell_column in range(column - ring, column + ring + 1, stride):

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from muster.base.arrays import Floats, Indices, Longs
+from muster.base.kernels import leaf_kernel
 from muster.network.geometry import METERS_PER_DEGREE
 from muster.network.graph import group_starts
 
 _CELL_METERS = 100.0
 _MAX_CELLS = 4_000_000
+_ROUNDING_METERS = 0.001
 
 
 class SegmentGrid(NamedTuple):
@@ -61,3 +63,22 @@ def build_grid(points: Floats, segments: Indices | Longs, owners: Indices | Long
         segment=segments[listed].astype(np.int32),
         owner=owners[listed].astype(np.int32),
     )
+
+
+@leaf_kernel
+def rings_around(
+    grid: SegmentGrid, latitude: float, longitude: float, east_scale: float
+) -> tuple[int, int, float, float]:
+    """Where to begin a search in ever wider rings of cells. `east_scale` is the metres in a degree of longitude.
+
+    Returns:
+        The point's row and column, which are ring 0. Then two figures: no part of ring n is nearer to the point
+        than the first times n, less the second.
+    """
+    ring_meters = max(min(grid.cell_height * METERS_PER_DEGREE, grid.cell_width * east_scale), 1.0)
+    north = (latitude - grid.south) / grid.cell_height
+    east = (longitude - grid.west) / grid.cell_width
+    row = math.floor(north)
+    column = math.floor(east)
+    off_centre = max(abs(north - row - 0.5), abs(east - column - 0.5))
+    return row, column, ring_meters, (0.5 + off_centre) * ring_meters + _ROUNDING_METERS

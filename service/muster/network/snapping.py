@@ -9,7 +9,7 @@ from muster.base.arrays import Bytes, Floats, Indices, Longs
 from muster.base.kernels import brief_kernel, leaf_kernel, wide
 from muster.network.geometry import METERS_PER_DEGREE
 from muster.network.roads import BACKWARD, FORWARD, Roads
-from muster.network.segment_grid import SegmentGrid, build_grid
+from muster.network.segment_grid import SegmentGrid, build_grid, rings_around
 
 MAX_SNAP_METERS = 1_000.0
 OFF_NETWORK = -1
@@ -147,14 +147,12 @@ def _snap(
         if not (abs(latitude) <= 90 and abs(longitude) <= 180):
             continue
         east_scale = METERS_PER_DEGREE * math.cos(math.radians(latitude))
-        ring_meters = max(min(grid.cell_height * METERS_PER_DEGREE, grid.cell_width * east_scale), 1.0)
-        row = math.floor((latitude - grid.south) / grid.cell_height)
-        column = math.floor((longitude - grid.west) / grid.cell_width)
+        row, column, ring_meters, nearer_meters = rings_around(grid, latitude, longitude, east_scale)
         heading_east = math.sin(math.radians(headings[point]))
         heading_north = math.cos(math.radians(headings[point]))
         best_score = np.inf
         ring = 0
-        while (ring - 1) * ring_meters <= min(best_score, MAX_SNAP_METERS):
+        while ring * ring_meters - nearer_meters <= min(best_score, MAX_SNAP_METERS):
             for cell_row in range(max(row - ring, 0), min(row + ring + 1, grid.rows)):
                 stride = 1 if abs(cell_row - row) == ring else 2 * ring
                 for cell_column in range(column - ring, column + ring + 1, stride):
