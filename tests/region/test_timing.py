@@ -68,7 +68,7 @@ def test_the_look_up_for_all_crews_is_the_plain_sum_of_each_ones_terms(seed):
     table = timing.crew_table(crews)
     on_road = np.array([crew.on_road for crew in crews])
     parts = timing.parts(call, table, on_road, timing.cleared_table(table, cleared, call.hour))
-    for crew, found in zip(crews, parts, strict=False):
+    for crew, found in zip(crews, parts.swapaxes(0, 1), strict=False):
         counts = np.array([[not crew.on_road], [True], [not crew.on_road]])
         total = timing.usual_parts(call.hour) * counts
         for kind, key, weight in run_terms(call, crew, 40.0):

@@ -92,7 +92,11 @@ def _describe_type(numba_type: Any) -> Iterator[str]:
     else:
         yield repr((str(numba_type), getattr(numba_type, "fields", ())))
         yield from _describe(getattr(numba_type, "instance_class", None), set())
-        members = getattr(numba_type, "types", None) or (getattr(numba_type, "dtype", None),)
+        members = (
+            *getattr(numba_type, "types", ()),  # of a tuple
+            *getattr(numba_type, "field_dict", {}).values(),  # of a bundle
+            getattr(numba_type, "dtype", None),
+        )
     for member in members:
         if member is not None:
             yield from _describe_type(member)

@@ -6,7 +6,7 @@ the corners of the lower convex hull of all routes' (a, b).
 
 Two searches run backwards from the destination, one on each bound, and stop once enough stock is in
 reach. A blend of their labels is a tight lower bound at any α, so each further corner costs only a
-narrow A* search. Nothing is prepared beforehand, so a closure counts at once.
+narrow A* search.
 """
 
 from typing import NamedTuple
@@ -55,21 +55,6 @@ class Frontier(NamedTuple):
         )
 
 
-def efficient_routes(
-    graph: Graph, arc_cost: Floats, exits: PartLinks, entries: PartLinks, wanted: Wanted
-) -> Frontier:
-    """The routes that are best for some deadline, from the origins that matter to one destination.
-
-    Args:
-        graph: The roads.
-        arc_cost: By bound (min, then max) and arc. Infinite where an arc is closed.
-        exits: How the origins join the graph.
-        entries: How the one destination is reached from the graph.
-        wanted: Which origins matter, and so when the search may stop.
-    """
-    return Frontier(*_frontier(graph, arc_cost, exits, entries, wanted))
-
-
 @kernel
 def _follow(trips: Trips, nearest: NearestOrigins, origin: int, arcs: list[int]) -> FoundRoute:
     """The route by which a backward search found an origin. Its arcs are appended to `arcs`."""
@@ -93,10 +78,18 @@ def _follow(trips: Trips, nearest: NearestOrigins, origin: int, arcs: list[int])
 
 
 @kernel
-def _frontier(
+def efficient_routes(
     graph: Graph, arc_cost: Floats, exits: PartLinks, entries: PartLinks, wanted: Wanted
-) -> tuple[Indices, Floats, Indices, Indices, Indices, Indices]:
-    """The columns of the `Frontier`."""
+) -> Frontier:
+    """The routes that are best for some deadline, from the origins that matter to one destination.
+
+    Args:
+        graph: The roads.
+        arc_cost: By bound (min, then max) and arc. Infinite where an arc is closed.
+        exits: How the origins join the graph.
+        entries: How the one destination is reached from the graph.
+        wanted: Which origins matter, and so when the search may stop.
+    """
     lead, stock, quota, horizon, in_time, late = wanted
     trips = Trips(graph, arc_cost, exits, entries)
     surest = find_nearest_origins(graph, arc_cost[1], wide(1), exits, entries, lead, stock, quota, horizon)
@@ -206,8 +199,8 @@ def _walk_hull(
 @kernel
 def _gathered(
     exits: PartLinks, routes: list[FoundRoute], kept: list[int], arcs: list[int]
-) -> tuple[Indices, Floats, Indices, Indices, Indices, Indices]:
-    """The kept routes, as the columns of a `Frontier`."""
+) -> Frontier:
+    """The kept routes."""
     origins = np.empty(len(kept), np.int32)
     cost = np.empty((len(kept), 2))
     exit_part = np.empty(len(kept), np.int32)
@@ -225,4 +218,4 @@ def _gathered(
         arc_start[index + 1] = arc_start[index] + arc_count
         for step in range(arc_count):
             kept_arcs[arc_start[index] + step] = arcs[route.arcs_begin + step]
-    return origins, cost, exit_part, entry_part, arc_start, kept_arcs
+    return Frontier(origins, cost, exit_part, entry_part, arc_start, kept_arcs)

@@ -1,12 +1,15 @@
 """The directed graph that one kind of traveller sees in the roads."""
 
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from muster.base.arrays import Flags, Indices, Longs
 from muster.network.access import PublicReach, public_reach, without_short_cuts
-from muster.network.graph import Graph, build_graph, group_starts, reversed_graph
+from muster.network.core import Core, find_core
+from muster.network.graph import Graph, build_graph, group_starts
 from muster.network.roads import ACCESS, BACKWARD, DRIVE_BACKWARD, DRIVE_FORWARD, FORWARD, WALK, Roads
 from muster.network.turns import Arcs, lawful_arcs, plain_arcs
 
@@ -23,13 +26,22 @@ class LinkArcs(NamedTuple):
     start_node: Indices  # by junction, the node at which a trip from it starts
 
 
-class Layer(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Layer:
     graph: Graph
-    reverse: Graph  # on which a search from the destination runs forwards from an origin
     arc_link: Indices
     arc_forward: Flags
     links: LinkArcs
     public_reach: PublicReach | None = None  # only where private roads are kept from being short cuts
+
+    @cached_property
+    def core(self) -> Core:
+        return find_core(self.graph)
+
+    @cached_property
+    def reversed_core(self) -> Core:
+        """On which a search from the destination runs forwards from an origin."""
+        return self.core.reversed()
 
 
 def driving_layer(roads: Roads) -> Layer:
@@ -45,7 +57,7 @@ def engine_layer(roads: Roads, *, private_short_cuts: bool = False) -> Layer:
         return _layer(roads, arcs)
     public_sides = _sides(roads, DRIVE_BACKWARD, DRIVE_FORWARD)
     reach = public_reach(roads, open_sides, public_sides)
-    return _layer(roads, *without_short_cuts(arcs, public_sides, reach))._replace(public_reach=reach)
+    return replace(_layer(roads, *without_short_cuts(arcs, public_sides, reach)), public_reach=reach)
 
 
 def walking_layer(roads: Roads) -> Layer:
@@ -71,7 +83,7 @@ def _layer(roads: Roads, arcs: Arcs, start_node: Longs | None = None) -> Layer:
         exit_node=arcs.arrival.astype(np.int32),
         start_node=(np.arange(roads.node_count) if start_node is None else start_node).astype(np.int32),
     )
-    return Layer(graph, reversed_graph(graph), (side // 2).astype(np.int32), side % 2 == 1, links)
+    return Layer(graph, (side // 2).astype(np.int32), side % 2 == 1, links)
 
 
 def _twin_chains(junction: Longs) -> Indices:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from muster.base.arrays import Floats
+from muster.base.bundles import Bundle, bundled
 from muster.base.kernels import brief_kernel, leaf_kernel, wide
 from muster.network.geometry import METERS_PER_DEGREE
-from muster.network.roads import BRIDGE, TUNNEL, Obstacle, Roads
+from muster.network.roads import BACKWARD, BRIDGE, FORWARD, TUNNEL, Obstacle, Roads
 from muster.network.segment_grid import SegmentGrid, build_grid, rings_around
 from muster.network.snapping import (
     MAX_SNAP_METERS,
@@ -54,6 +55,7 @@ class NearbyRoad(NamedTuple):
     north: float
     east_meters: float  # where the place lies from the point
     north_meters: float
+    one_way: int  # 1 along the link's shape, -1 against it, and 0 for both
 
 
 _METERS = NearbyRoad._fields.index("meters")
@@ -66,12 +68,17 @@ class _Obstacles(NamedTuple):
     on_road_meters: Floats
 
 
+class _Map(NamedTuple):
+    grid: SegmentGrid
+    shapes: Shapes
+    obstacles: _Obstacles
+
+
 class Surroundings:
     """Finds the roads from which a point could be reached on foot."""
 
     def __init__(self, roads: Roads, snapper: Snapper) -> None:
-        self._snapper = snapper
-        self._obstacles = _index_obstacles(roads)
+        self._map = bundled(_Map(snapper.grid, snapper.shapes, _index_obstacles(roads)))
 
     def roads_near(
         self, latitude: float, longitude: float, penalty: Floats, max_meters: float
@@ -84,9 +91,7 @@ class Surroundings:
             penalty: By link, how many metres farther off it counts as being. Infinite if it may not be used.
             max_meters: No link beyond this is looked at.
         """
-        grid = self._snapper.grid
-        shapes = self._snapper.shapes
-        found = _roads_near(grid, shapes, self._obstacles, penalty, latitude, longitude, max_meters, True)
+        found = _roads_near(self._map, penalty, latitude, longitude, max_meters, True)
         return sorted(map(NearbyRoad._make, found))
 
     def best_places(self, points: Floats, penalty: Floats) -> Places:
@@ -95,14 +100,7 @@ class Surroundings:
         table = np.empty((len(points), 4))
         for first in range(0, len(points), _POINTS_AT_ONCE):
             batch = slice(first, first + _POINTS_AT_ONCE)
-            _fill_best(
-                self._snapper.grid,
-                self._snapper.shapes,
-                self._obstacles,
-                penalty,
-                points[batch],
-                table[batch],
-            )
+            _fill_best(self._map, penalty, points[batch], table[batch])
         link, fraction, meters, nearest_meters = table.T.copy()
         return Places(
             link.astype(np.int32), fraction, np.zeros(len(points), np.int32), meters, nearest_meters
@@ -175,17 +173,16 @@ def _hardest_between(
 
 @brief_kernel
 def _roads_near(
-    grid: SegmentGrid,
-    shapes: Shapes,
-    obstacles: _Obstacles,
+    bundle: Bundle[_Map],
     penalty: Floats,
     latitude: float,
     longitude: float,
     max_meters: float,
     with_slack: bool,
-) -> list[tuple[float, int, float, float, int, float, float, float, float]]:
+) -> list[tuple[float, int, float, float, int, float, float, float, float, int]]:
     """The fields of each `NearbyRoad`, in no order. Looks in ever wider rings of cells."""
-    found = [(0.0, 0, 0.0, 0.0, 0, 0.0, 0.0, 0.0, 0.0)][:0]  # empty, but of a type that Numba can tell
+    grid, shapes, obstacles = bundle.value
+    found = [(0.0, 0, 0.0, 0.0, 0, 0.0, 0.0, 0.0, 0.0, 0)][:0]  # empty, but of a type that Numba can tell
     if not (abs(latitude) <= 90 and abs(longitude) <= 180):
         return found
     east_scale = max(METERS_PER_DEGREE * math.cos(math.radians(latitude)), 1.0)
@@ -216,7 +213,8 @@ def _roads_near(
                     score = meters + penalty[link] + obstacles.detour_meters[obstacle]
                     limit = min(limit, slack_limit(score) if with_slack else score)
                     fraction = fraction_along(shapes.offset_meters, shapes.start, link, first, share)
-                    road = (score, link, fraction, meters, obstacle, east, north, x, y)
+                    one_way = int(shapes.flags[link] & FORWARD > 0) - int(shapes.flags[link] & BACKWARD > 0)
+                    road = (score, link, fraction, meters, obstacle, east, north, x, y, one_way)
                     for index in range(len(found)):
                         known_score, known_link = found[index][:2]
                         if known_link == link:
@@ -231,12 +229,12 @@ def _roads_near(
 
 @brief_kernel
 def _fill_best(
-    grid: SegmentGrid, shapes: Shapes, obstacles: _Obstacles, penalty: Floats, points: Floats, table: Floats
+    bundle: Bundle[_Map], penalty: Floats, points: Floats, table: Floats
 ) -> None:
     """Write (link, fraction, metres, metres to the nearest link) for each point."""
     for point in range(len(points)):
         latitude, longitude = points[point, 0], points[point, 1]
-        found = _roads_near(grid, shapes, obstacles, penalty, latitude, longitude, MAX_SNAP_METERS, False)
+        found = _roads_near(bundle, penalty, latitude, longitude, MAX_SNAP_METERS, False)
         best = (np.inf, OFF_NETWORK, 0.0, np.inf)
         nearest_meters = np.inf
         for road in found:

@@ -88,7 +88,7 @@ class RoadNetwork:
 
     def is_stray(self, link: int) -> bool:
         """Whether no station leads to it."""
-        return bool(self._stray_penalty[link] > 0)
+        return self._stray_penalty.item(link) > 0
 
     def nearest_connected(self, latitude: float, longitude: float) -> Places:
         """The nearest place on a road to which a station leads."""

@@ -1,14 +1,15 @@
 """Travel along part of one link: how places join the graph, past closures and one-way rules."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from muster.base.arrays import Bytes, Flags, Floats, Indices
 from muster.base.kernels import brief_kernel, leaf_kernel, wide
-from muster.network.graph import DIRECT, Graph
+from muster.network.graph import DIRECT, Graph, PartLinks
 from muster.network.layer import LinkArcs
-from muster.network.ways_in import ON_FOOT_MAX_SECONDS_PER_METER, ON_FOOT_MIN_SECONDS_PER_METER
+from muster.network.ways_in import ON_FOOT_MAX_SECONDS_PER_METER, ON_FOOT_MIN_SECONDS_PER_METER, WayIn
 
 # A moving unit that must turn round on a two-way road.
 TURN_ROUND_MIN_SECONDS = 10.0
@@ -32,6 +33,22 @@ class Surface(NamedTuple):
     passable: Flags  # the closure that holds the destination may be entered
     may_back_up: Flags  # by link
     barred: Bytes  # by link, bit s is set if this vehicle may not enter side s just now
+
+
+class Goals(NamedTuple):
+    """Places at which a route may end, as kernels read them."""
+
+    link: Indices
+    fraction: Floats
+    walk: Floats  # the (min, max) from each to its destination
+
+
+def goals_of(ways: Sequence[WayIn]) -> Goals:
+    return Goals(
+        np.array([way.link for way in ways], np.int32),
+        np.array([way.fraction for way in ways], np.float64),
+        np.array([seconds for way in ways for seconds in way.walk], np.float64).reshape(-1, 2),
+    )
 
 
 @leaf_kernel
@@ -123,11 +140,9 @@ def exit_part_links(
     link_of: Indices,
     fraction_of: Floats,
     facing_of: Indices,
-    goal_links: Indices,
-    goal_fractions: Floats,
-    goal_walks: Floats,
-) -> tuple[Indices, Indices, Floats, Floats]:
-    """The columns of the `PartLinks` by which places leave, with a DIRECT one to each goal on the same link.
+    goals: Goals,
+) -> PartLinks:
+    """Those by which places leave, with a DIRECT one to each goal on the same link.
 
     Args:
         links: How links map to the graph.
@@ -135,9 +150,7 @@ def exit_part_links(
         link_of: By place, as in `Places`.
         fraction_of: Likewise.
         facing_of: Likewise.
-        goal_links: The link of each way in to the destination.
-        goal_fractions: Where along its link each lies.
-        goal_walks: The (min, max) from each to the destination.
+        goals: The ways in to the destination.
     """
     parts = [(0, 0, 0.0, 0.0, 0.0)][:0]  # empty, of (place, node, min cost, max cost, fraction)
     for index in range(len(link_of)):
@@ -157,31 +170,21 @@ def exit_part_links(
             parts.append((index, wide(node), min_cost, max_cost, end))
         if (here == 0 or here == 1) and surface.barred[link]:
             continue  # it is at the link, and not on it
-        for goal in range(len(goal_links)):
-            if goal_links[goal] == link:
-                end = goal_fractions[goal]
+        for goal in range(len(goals.link)):
+            if goals.link[goal] == link:
+                end = goals.fraction[goal]
                 min_cost, max_cost = stretch_cost(links, surface, link, here, end, facing)
                 if max_cost < np.inf:
-                    min_cost += goal_walks[goal, 0]
-                    max_cost += goal_walks[goal, 1]
+                    min_cost += goals.walk[goal, 0]
+                    max_cost += goals.walk[goal, 1]
                     parts.append((index, DIRECT, min_cost, max_cost, end))
     return _columns(parts)
 
 
 @brief_kernel
-def entry_part_links(
-    graph: Graph, links: LinkArcs, surface: Surface, link_of: Indices, fraction_of: Floats, walk_of: Floats
-) -> tuple[Indices, Indices, Floats, Floats]:
-    """The columns of the `PartLinks` by which places are reached.
-
-    Args:
-        graph: The graph to join.
-        links: How links map to it.
-        surface: The costs and closures.
-        link_of: By place, as in `Places`.
-        fraction_of: Likewise.
-        walk_of: By place, a (min, max) to add.
-    """
+def entry_part_links(graph: Graph, links: LinkArcs, surface: Surface, goals: Goals) -> PartLinks:
+    """Those by which the goals are reached, each with its walk."""
+    link_of, fraction_of, walk_of = goals
     parts = [(0, 0, 0.0, 0.0, 0.0)][:0]
     for index in range(len(link_of)):
         link = wide(link_of[index])
@@ -212,7 +215,7 @@ def entry_part_links(
 
 
 @brief_kernel
-def _columns(parts: list[tuple[int, int, float, float, float]]) -> tuple[Indices, Indices, Floats, Floats]:
+def _columns(parts: list[tuple[int, int, float, float, float]]) -> PartLinks:
     count = len(parts)
     place = np.empty(count, np.int32)
     node = np.empty(count, np.int32)
@@ -220,4 +223,4 @@ def _columns(parts: list[tuple[int, int, float, float, float]]) -> tuple[Indices
     fraction = np.empty(count)
     for index in range(count):
         place[index], node[index], cost[index, 0], cost[index, 1], fraction[index] = parts[index]
-    return place, node, cost, fraction
+    return PartLinks(place, node, cost, fraction)

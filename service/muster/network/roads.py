@@ -106,6 +106,17 @@ class Roads:
         return np.sort((first * self.link_count + last) * 2 + (self.to_node[first] == via))
 
     @cached_property
+    def banned_paths_by_first_link(self) -> dict[int, list[list[tuple[int, bool]]]]:
+        """Each path as its links, with whether each is driven forward."""
+        by_number: dict[int, list[tuple[int, bool]]] = {}
+        for number, link, forward in self.banned_paths.tolist():
+            by_number.setdefault(number, []).append((link, bool(forward)))
+        paths: dict[int, list[list[tuple[int, bool]]]] = {}
+        for path in by_number.values():
+            paths.setdefault(path[0][0], []).append(path)
+        return paths
+
+    @cached_property
     def is_expressway(self) -> Flags:
         """By link: a motorway, a ramp, or a road built like one. Nothing fronts on it, and nobody backs up."""
         divided = np.isin(self.flags & DRIVE, (DRIVE_FORWARD, DRIVE_BACKWARD))
@@ -132,7 +143,7 @@ class Roads:
         return str(self.link_ids[link].decode())
 
     def name(self, link: int) -> str:
-        return self.names[int(self.name_index[link])]
+        return self.names[self.name_index.item(link)]
 
     def points(self, link: int) -> Floats:
         return self.shape[self.shape_start[link] : self.shape_start[link + 1]]

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from muster.network.link_rules import VehicleSize
 from muster.network.roads import ACCESS, BACKWARD, BRIDGE, FORWARD, GATE, TUNNEL, Obstacle, Roads
 from muster.network.route import Route
@@ -42,20 +40,7 @@ def describe_limit(roads: Roads, link: int, size: VehicleSize, conditions: froze
 
 def route_notes(roads: Roads, route: Route, size: VehicleSize) -> list[str]:
     """Gates, private roads, backing up, tight limits and the last stretch on foot."""
-    notes: list[str] = []
-    flags = roads.flags[route.links]
-    if np.bitwise_or.reduce(flags) & (ACCESS | GATE):
-        notes += _private_notes(roads, route)
-    for step in {0, len(flags) - 1} if len(flags) else ():
-        begin, end = route.spans[step].tolist()
-        if not flags.item(step) & (FORWARD if end > begin else BACKWARD):
-            link = route.links.item(step)
-            meters = abs(end - begin) * roads.length_meters[link]
-            notes.append(f"Backs up {meters:,.0f} m against the one-way on {road_label(roads, link)}.")
-    for link in ruled_links(roads, route):
-        larger = VehicleSize(*(figure / _TIGHT_SHARE for figure in size))
-        if tight := roads.rules[roads.rule_index[link]].limits_exceeded_by(larger):
-            notes.append(f"Passes {' and '.join(tight)} on {road_label(roads, link)}.")
+    notes = list(_street_notes(roads, route, size)) if route.unusual_steps else []
     if route.way_in.meters > UNTIMED_WALK_METERS or route.way_in.obstacle:
         notes.append(_walk_note(roads, route.way_in))
     return list(dict.fromkeys(notes))
@@ -63,22 +48,34 @@ def route_notes(roads: Roads, route: Route, size: VehicleSize) -> list[str]:
 
 def ruled_links(roads: Roads, route: Route) -> list[int]:
     """The route's links that have a limit or a closing condition."""
-    if len(roads.rules) == 1:
-        return []
-    links: list[int] = route.links[roads.rule_index[route.links] > 0].tolist()
-    return links
+    return [link for link in _unusual_links(route) if roads.rule_index.item(link)]
 
 
-def _private_notes(roads: Roads, route: Route) -> Iterator[str]:
-    for link in route.links.tolist():
+def _unusual_links(route: Route) -> list[int]:
+    return [route.links.item(step) for step in route.unusual_steps]
+
+
+def _street_notes(roads: Roads, route: Route, size: VehicleSize) -> Iterator[str]:
+    for link in _unusual_links(route):
         name = roads.name(link)
-        if roads.flags[link] & GATE:
+        flags = roads.flags.item(link)
+        if flags & GATE:
             yield f"A gate or bollard on {road_label(roads, link)}: the time allows for opening it."
-        elif roads.flags[link] & ACCESS and roads.length_meters[link]:
+        elif flags & ACCESS and roads.length_meters.item(link):
             if roads.classes[roads.class_index[link]] == "pedestrian":
                 yield f"Takes {name}, a pedestrian street." if name else "Takes a pedestrian street."
             else:
                 yield f"Takes {name}, a private road." if name else "Takes a private road or drive."
+    for step in route.unusual_steps:
+        link = route.links.item(step)
+        begin, end = route.spans[step].tolist()
+        if not roads.flags.item(link) & (FORWARD if end > begin else BACKWARD):
+            meters = abs(end - begin) * roads.length_meters[link]
+            yield f"Backs up {meters:,.0f} m against the one-way on {road_label(roads, link)}."
+    for link in ruled_links(roads, route):
+        larger = VehicleSize(*(figure / _TIGHT_SHARE for figure in size))
+        if tight := roads.rules[roads.rule_index[link]].limits_exceeded_by(larger):
+            yield f"Passes {' and '.join(tight)} on {road_label(roads, link)}."
 
 
 def _walk_note(roads: Roads, way: WayIn) -> str:

@@ -7,14 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from muster.base.arrays import Bytes, Flags, Floats, Indices
-from muster.network.efficient_routes import Frontier, Wanted, efficient_routes
+from muster.base.bundles import Bundle, bundled
+from muster.network.core_routes import CoreCosts, core_costs, routes_by_core
+from muster.network.efficient_routes import Frontier, Wanted
 from muster.network.graph import PartLinks
 from muster.network.layer import Layer
 from muster.network.link_rules import VehicleSize, barred_sides
-from muster.network.part_links import Surface, entry_part_links, exit_part_links
+from muster.network.part_links import Goals, Surface, entry_part_links, exit_part_links, goals_of
+from muster.network.place_routes import SearchedRoads, routes_from_places
 from muster.network.restrictions import BOTH_SIDES, Restriction, approach
 from muster.network.roads import Roads
-from muster.network.route import Route, lay_out
+from muster.network.route import ArcShapes, Route, lay_out
 from muster.network.snapping import Places, Shapes
 from muster.network.tables import add_direct_costs, graph_costs
 from muster.network.ways_in import WayIn, WaysIn
@@ -23,29 +26,13 @@ MIN, MAX = 0, 1
 _MAX_VARIANTS = 32
 
 
-class _Goals(NamedTuple):
-    """Ways in, as kernels read them."""
-
-    link: Indices
-    fraction: Floats
-    walk: Floats
-
-
-def _goals_of(ways: Sequence[WayIn]) -> _Goals:
-    return _Goals(
-        np.array([way.link for way in ways], np.int32),
-        np.array([way.fraction for way in ways], np.float64),
-        np.array([way.walk for way in ways], np.float64).reshape(-1, 2),
-    )
-
-
-_NO_GOALS = _goals_of([])
+_NO_GOALS = goals_of([])
 
 
 class Destinations(NamedTuple):
     """Many destinations, made ready for `Router.routes_from`."""
 
-    goals: _Goals
+    goals: Goals
     owner: Indices  # by goal, its destination
     is_plain: Flags  # by destination: no closure lies on its likeliest way in
 
@@ -168,17 +155,16 @@ class Router:
         if ways and self.has_closure[ways[0].link]:
             router = self._approaching(ways[0].link, ways[0].fraction)
         ways = [*ways, *more_ways]
-        goals = _goals_of(ways)
-        exits = router._exits(origins, goals)
-        entries = router._entries(goals)
-        frontier = efficient_routes(self.layer.graph, router._arc_cost, exits, entries, wanted)
-        return Routes(router, origins, ways, exits, entries, frontier)
+        found = routes_from_places(
+            router._searched, origins.link, origins.fraction, origins.facing, goals_of(ways), wanted
+        )
+        return Routes(router, ways, *found)
 
     def destinations(self, places: Sequence[WaysIn]) -> Destinations:
         """For `routes_from`, on this router or any that it gives by `barring`."""
         ways = [self._open_ways(place) for place in places]
         return Destinations(
-            goals=_goals_of([way for own in ways for way in own]),
+            goals=goals_of([way for own in ways for way in own]),
             owner=np.repeat(np.arange(len(ways), dtype=np.int32), [len(own) for own in ways]),
             is_plain=np.array([not (own and self.has_closure[own[0].link]) for own in ways], np.bool_),
         )
@@ -195,14 +181,14 @@ class Router:
         can_tell = destinations.is_plain.copy()
         can_tell[destinations.owner[destinations.goals.link == origin.link[0]]] = False
         entries = self._entries(destinations.goals)
-        frontier = efficient_routes(
-            self.layer.reverse,
-            self._reversed_arc_cost,
+        frontier = routes_by_core(
+            self.layer.reversed_core,
+            self._reversed_core_costs,
             entries._replace(place=destinations.owner[entries.place]),
-            self._exits(origin, _NO_GOALS),
+            self._exits(origin),
             wanted._replace(stock=wanted.stock * can_tell[:, None]),
         )
-        return frontier._replace(arcs=self.layer.graph.out_arc[frontier.arcs]), can_tell
+        return frontier, can_tell
 
     def route(self, origin: Places, destination: Places) -> tuple[Route, float] | None:
         """The route of least max cost between two places, with that cost; None if there is none."""
@@ -230,9 +216,9 @@ class Router:
             bound: MIN or MAX: which end of each link's interval to add up.
             limit: The greatest cost of interest. A lower one makes the searches shorter.
         """
-        exits = self._exits(origins, _NO_GOALS)
+        exits = self._exits(origins)
         no_walks = np.zeros((len(destinations.link), 2))
-        entries = self._entries(_Goals(destinations.link, destinations.fraction, no_walks))
+        entries = self._entries(Goals(destinations.link, destinations.fraction, no_walks))
         shape = len(origins.link), len(destinations.link)
         table = graph_costs(
             self.layer.graph,
@@ -273,7 +259,7 @@ class Router:
         ends = free.destinations(destinations)
         entries = free._entries(ends.goals)
         legs = (
-            (free._exits(origins, _NO_GOALS), as_one_place(graph.tail[arcs]), (len(origins.link), 1)),
+            (free._exits(origins), as_one_place(graph.tail[arcs]), (len(origins.link), 1)),
             (
                 as_one_place(graph.head[arcs]),
                 entries._replace(place=ends.owner[entries.place]),
@@ -296,20 +282,46 @@ class Router:
         return least
 
     @cached_property
-    def _reversed_arc_cost(self) -> Floats:
-        return self._arc_cost.take(self.layer.graph.out_arc, axis=1)
+    def arc_shapes(self) -> Bundle[ArcShapes]:
+        layer = self.layer
+        return bundled(ArcShapes(self.shapes, layer.arc_link, layer.arc_forward, self._rule_index))
+
+    @cached_property
+    def _searched(self) -> Bundle[SearchedRoads]:
+        layer = self.layer
+        roads = SearchedRoads(
+            graph=layer.graph,
+            links=layer.links,
+            surface=self.surface,
+            core=layer.core,
+            costs=self._core_costs,
+            arc_link=layer.arc_link,
+            rule_index=self._rule_index,
+        )
+        return bundled(roads)
+
+    @property
+    def _rule_index(self) -> Indices:
+        return np.require(self.roads.rule_index, np.int32, ["C", "W"])
+
+    @cached_property
+    def _core_costs(self) -> CoreCosts:
+        return core_costs(self.layer.core, self._arc_cost)
+
+    @cached_property
+    def _reversed_core_costs(self) -> CoreCosts:
+        costs = self._core_costs
+        return costs._replace(in_core=costs.in_core.take(self.layer.core.graph.out_arc, axis=1))
 
     def _open_ways(self, destination: WaysIn) -> Sequence[WayIn]:
         return destination.short_of(self.has_closure) if self._closures else destination.ways
 
-    def _exits(self, places: Places, goals: _Goals) -> PartLinks:
+    def _exits(self, places: Places) -> PartLinks:
         links = self.layer.links
-        return PartLinks(
-            *exit_part_links(links, self.surface, places.link, places.fraction, places.facing, *goals)
-        )
+        return exit_part_links(links, self.surface, places.link, places.fraction, places.facing, _NO_GOALS)
 
-    def _entries(self, goals: _Goals) -> PartLinks:
-        return PartLinks(*entry_part_links(self.layer.graph, self.layer.links, self.surface, *goals))
+    def _entries(self, goals: Goals) -> PartLinks:
+        return entry_part_links(self.layer.graph, self.layer.links, self.surface, goals)
 
     def _approaching(self, link: int, fraction: float) -> "Router":
         """A router that may enter the closures in which this place lies."""
@@ -356,39 +368,51 @@ class Routes(NamedTuple):
     """The result of one search. Routes are laid out on request, as few of them are ever shown."""
 
     router: Router
-    origins: Places
     ways: Sequence[WayIn]
-    exits: PartLinks
-    entries: PartLinks
     frontier: Frontier
+    ends: Floats  # by route, as in `route.py`
+    may_meet_rule: bool  # if not, none of them is on a link that has a `LinkRule`
+
+    def keeping(self, rows: Flags) -> "Routes":
+        """Only the routes that are flagged."""
+        return self._replace(frontier=self.frontier.keeping(rows), ends=self.ends[rows])
 
     def trace(self, index: int) -> Route:
         """Lay out the route at this position in the frontier."""
-        router, origins, ways, exits, entries, frontier = self
-        layer = router.layer
-        origin = frontier.origin.item(index)
-        exit_fraction = exits.fraction.item(frontier.exit_part.item(index))
-        first_stretch = origins.link.item(origin), origins.fraction.item(origin), exit_fraction
-        entry = frontier.entry_part.item(index)
-        if entry >= 0:
-            way = ways[entries.place.item(entry)]
-            last_stretch = way.link, entries.fraction.item(entry), way.fraction
-        else:
-            stop = origins.link.item(origin), exit_fraction
-            way = next(way for way in ways if (way.link, way.fraction) == stop)
-            last_stretch = way.link, way.fraction, way.fraction
-        arcs = frontier.arcs[frontier.arc_start.item(index) : frontier.arc_start.item(index + 1)]
-        points, links, spans, streets, length_meters = lay_out(
-            router.shapes, layer.arc_link, layer.arc_forward, arcs, first_stretch, last_stretch
+        return self.trace_each([index])[0]
+
+    def trace_each(self, indices: Sequence[int]) -> list[Route]:
+        router = self.router
+        names = router.roads.names
+        has_closures = len(router.surface.closed_link) > 0
+        points, links, spans, numbers, summaries = lay_out(
+            router.arc_shapes, self.frontier.arc_start, self.frontier.arcs, self.ends, np.array(indices, np.int64)
         )
-        street_names = [router.roads.names[street] for street in streets]
-        closed_meters = self._closed_meters(links, spans) if len(router.surface.closed_link) else None
-        return Route(points, links, spans, street_names, length_meters, closed_meters, way)
+        routes = []
+        first_point = first_link = first_street = 0
+        for points_end, links_end, streets_end, steps_end, length_meters, way in summaries:
+            own_links = links[first_link:links_end]
+            own_spans = spans[first_link:links_end]
+            route = Route(
+                points[first_point:points_end],
+                own_links,
+                own_spans,
+                [names[street] for street in numbers[first_street:streets_end]],
+                length_meters,
+                self._closed_meters(own_links, own_spans) if has_closures else None,
+                self.ways[way],
+                numbers[streets_end:steps_end],
+            )
+            routes.append(route)
+            first_point = points_end
+            first_link = links_end
+            first_street = steps_end
+        return routes
 
     def _closed_meters(self, links: Indices, spans: Floats) -> float | None:
         surface = self.router.surface
         meters = None
-        for step in np.flatnonzero(self.router.has_closure[links]).tolist():
+        for step in self.router.has_closure.take(links).nonzero()[0].tolist():
             side = int(spans[step, 1] > spans[step, 0])
             on_link = (surface.closed_link == links[step]) & (surface.closed_sides >> side & 1 > 0)
             start, end = surface.closed_from[on_link], surface.closed_to[on_link]

@@ -61,7 +61,7 @@ def find_routes(router: Router, destination: WaysIn, vehicles: Vehicles, wanted:
     if (wanted.quota >= wanted.stock.sum(axis=0)).all():  # every origin has been sought, so the rest stand
         again = sorted(barred)
         is_lawful = ~np.isin(free.frontier.origin, again)
-        found.searches.append(free._replace(frontier=free.frontier.keeping(is_lawful)))
+        found.searches.append(free.keeping(is_lawful))
     else:
         again = np.flatnonzero(wanted.stock.any(axis=1)).tolist()
     beaten: set[int] = set()  # those that a search left out because it had found enough
@@ -92,7 +92,7 @@ def find_routes(router: Router, destination: WaysIn, vehicles: Vehicles, wanted:
         free = router.routes_to(destination, vehicles.places, every_origin(is_cut_off))
     origins_in_order = free.frontier.origin
     is_surest = np.append(origins_in_order[1:] != origins_in_order[:-1], True)
-    unlawful = free._replace(frontier=free.frontier.keeping(is_surest & is_cut_off[origins_in_order]))
+    unlawful = free.keeping(is_surest & is_cut_off[origins_in_order])
     found.searches.extend(_last_resorts(router, destination, vehicles, wanted, unlawful))
     return found._replace(unlawful=unlawful.frontier)
 
@@ -217,7 +217,7 @@ def _only(wanted: Wanted, origins: list[int]) -> Wanted:
 def _barred_routes(router: Router, free: Routes, vehicles: Vehicles) -> dict[int, BarredRoute]:
     """For each origin that may not take one of its routes, the surest such route."""
     roads = router.roads
-    if len(roads.rules) == 1:
+    if not free.may_meet_rule:
         return {}
     way_links = np.array([way.link for way in free.ways], np.int32)
     arcs = router.layer.arc_link, router.layer.arc_forward

@@ -10,7 +10,7 @@ import numpy as np
 from muster.base.arrays import Flags, Floats
 from muster.network.interval import ZERO, Interval
 from muster.network.nearby_roads import DETOUR_METERS, NearbyRoad, Surroundings, slack_limit
-from muster.network.roads import BACKWARD, BRIDGE, FORWARD, TUNNEL, Obstacle, Roads
+from muster.network.roads import BRIDGE, TUNNEL, Obstacle, Roads
 from muster.network.snapping import ALIGNED_COSINE, WRONG_WAY_METERS, Places
 
 # A crew with its gear, or an engine in reverse.
@@ -27,6 +27,7 @@ _PRIVATE_METERS = 5.0
 # The street of an address is the way in, unless another road is this much nearer, as on a campus.
 _ADDRESS_STREET_METERS = 60.0
 _MAX_WAYS_IN = 12
+_OBSTACLES = {obstacle.value: obstacle for obstacle in Obstacle}
 _LANE_METERS = 3.5
 # A caller's position may be this far off.
 _POSITION_ERROR_METERS = 25.0
@@ -186,7 +187,7 @@ class WayFinder:
         if own is None:
             return None
         for other in nearby:
-            if other.meters <= own.meters + _CARRIAGEWAY_METERS and self._are_opposite(own, other):
+            if other.meters <= own.meters + _CARRIAGEWAY_METERS and _are_opposite(own, other):
                 return other.link
         return None
 
@@ -211,13 +212,15 @@ class WayFinder:
         one_ways = [
             road
             for road in nearby
-            if road.meters <= _POSITION_ERROR_METERS and self._has_frontage[road.link] and self._one_way(road)
+            if road.one_way and road.meters <= _POSITION_ERROR_METERS and self._has_frontage[road.link]
         ]
+        if len(one_ways) < 2:
+            return []
         return [
             road
             for road in one_ways
             if any(
-                self._are_opposite(road, other) and (setting is Setting.ROADWAY or _is_between(road, other))
+                _are_opposite(road, other) and (setting is Setting.ROADWAY or _is_between(road, other))
                 for other in one_ways
             )
         ]
@@ -240,63 +243,52 @@ class WayFinder:
 
     def _from_streets(self, nearby: list[NearbyRoad]) -> list[WayIn]:
         best = nearby[0]
-        best_detour = DETOUR_METERS[Obstacle(best.obstacle)]
-        ways = [
-            WayIn(
-                best.link,
-                best.fraction,
-                best.meters,
-                walk_time(best.meters, best_detour),
-                Obstacle(best.obstacle),
-            )
-        ]
+        best_obstacle = _OBSTACLES[best.obstacle]
+        best_detour = DETOUR_METERS[best_obstacle]
+        ways = [WayIn(best.link, best.fraction, best.meters, walk_time(best.meters, best_detour), best_obstacle)]
         roads = self._roads
         limit = slack_limit(best.score)
         unused_meters = max(UNTIMED_WALK_METERS - best.meters, 0.0)  # so that stopping short is never free
         best_is_private = self._is_private[best.link]
+        best_stray_penalty = self._stray_penalty.item(best.link)
+        best_name = roads.name(best.link)
         for road in nearby[1:]:
             if road.score > limit:
                 break
-            obstacle = Obstacle(road.obstacle)
+            obstacle = _OBSTACLES[road.obstacle]
             is_private = self._is_private[road.link]
             if (
                 not self._has_frontage[road.link]
-                or self._stray_penalty[road.link] > self._stray_penalty[best.link]
+                or self._stray_penalty.item(road.link) > best_stray_penalty
                 or DETOUR_METERS[obstacle] > best_detour
-                or (self._are_opposite(best, road) and not _is_between(best, road))  # the far carriageway
+                or (_are_opposite(best, road) and not _is_between(best, road))  # the far carriageway
                 or (is_private and not best_is_private)  # it would be a short cut to the public road
                 or (is_private and len(ways) >= _MAX_WAYS_IN)
             ):
                 continue
             # From another street, the crew may have to go round what stands between.
-            name = roads.name(road.link)
-            same_street = name and name == roads.name(best.link)
+            same_street = best_name and best_name == roads.name(road.link)
             round_meters = 0.0 if same_street else max(road.meters - best.meters, 0.0)
             walk = walk_time(road.meters + unused_meters, DETOUR_METERS[obstacle] + round_meters)
             ways.append(WayIn(road.link, road.fraction, road.meters, walk, obstacle))
         return ways
 
-    def _one_way(self, road: NearbyRoad) -> int:
-        """1 along the link's shape, -1 against it, and 0 for both."""
-        flags = self._roads.flags[road.link]
-        return bool(flags & FORWARD) - bool(flags & BACKWARD)
-
     def _runs(self, road: NearbyRoad, heading_degrees: float) -> bool:
         heading = math.radians(heading_degrees)
         cosine = road.east * math.sin(heading) + road.north * math.cos(heading)
-        direction = self._one_way(road)
-        return (cosine * direction if direction else abs(cosine)) >= ALIGNED_COSINE
-
-    def _are_opposite(self, road: NearbyRoad, other: NearbyRoad) -> bool:
-        cosine = road.east * other.east + road.north * other.north
-        return cosine * self._one_way(road) * self._one_way(other) <= -ALIGNED_COSINE
+        return (cosine * road.one_way if road.one_way else abs(cosine)) >= ALIGNED_COSINE
 
     def _is_apart(self, road: NearbyRoad, other: NearbyRoad) -> bool:
         """Whether `other` is something else than the same carriageway, continued."""
         roads = self._roads
         ends = {roads.from_node[road.link], roads.to_node[road.link]}
         adjoins = roads.from_node[other.link] in ends or roads.to_node[other.link] in ends
-        return self._are_opposite(road, other) or not adjoins
+        return _are_opposite(road, other) or not adjoins
+
+
+def _are_opposite(road: NearbyRoad, other: NearbyRoad) -> bool:
+    cosine = road.east * other.east + road.north * other.north
+    return cosine * road.one_way * other.one_way <= -ALIGNED_COSINE
 
 
 def _is_between(road: NearbyRoad, other: NearbyRoad) -> bool:

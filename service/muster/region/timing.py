@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from muster.base.arrays import Flags, Floats, Longs
-from muster.base.kernels import brief_kernel
+from muster.base.kernels import brief_kernel, leaf_kernel
 from muster.region.arrival import terms
 from muster.region.arrival.call_types import same_type, type_key
-from muster.region.arrival.model import HIGH, LEAD, LOW, START, TURNOUT, TYPICAL, Effect
+from muster.region.arrival.model import HIGH, LEAD, LOW, START, TYPICAL, Effect
 from muster.region.arrival.terms import Call, Cleared, Crew, Kind, Point, Term
 from muster.region.profile import Profile
 
@@ -18,7 +19,9 @@ from muster.region.profile import Profile
 UNCALIBRATED_TYPICAL_SHARE = 0.4
 
 _SATURDAY = 5
-_NO_APPROACHES = np.empty((0, 3))
+_EVERY_CREW = -1
+_NO_POINT = (0.0, 0.0)
+_REMEMBERED_KINDS_OF_CALL = 256
 
 
 class CrewTable(NamedTuple):
@@ -64,13 +67,18 @@ class Timing:
             corner, _, station_id = key.partition(" ")
             station = self._stations.setdefault(station_id, len(self._stations))
             by_corner.setdefault(corner, []).append((station, self._rows[Kind.APPROACH, key]))
-        pairs = [pair for corner_pairs in by_corner.values() for pair in corner_pairs]
-        self._approaches = np.array(pairs, np.int64).reshape(-1, 2)  # rows of (station, row of values)
+        # Rows of (station, row of values), and the range of them that each corner of either grid has.
+        pairs: list[tuple[int, int]] = []
         self._approach_spans: dict[str, tuple[int, int]] = {}
-        end = 0
         for corner, corner_pairs in by_corner.items():
-            self._approach_spans[corner] = (end, end + len(corner_pairs))
-            end += len(corner_pairs)
+            self._approach_spans[corner] = (len(pairs), len(pairs) + len(corner_pairs))
+            pairs += corner_pairs
+        self._place_spans: dict[str, tuple[int, int]] = {}
+        for corner in effects.get(Kind.PLACE, ()):
+            self._place_spans[corner] = (len(pairs), len(pairs) + 1)
+            pairs.append((_EVERY_CREW, self._rows[Kind.PLACE, corner]))
+        self._at_corners = np.array(pairs, np.int64).reshape(-1, 2)
+        self._placeless_parts = lru_cache(_REMEMBERED_KINDS_OF_CALL)(self._sum_placeless)
 
     def call_type(self, name: str) -> str:
         """The model's own key for a type of call; empty if it has none."""
@@ -124,7 +132,7 @@ class Timing:
         )
 
     def parts(self, call: Call, table: CrewTable, on_road: Flags, cleared: ClearedTable | None) -> Floats:
-        """Seconds by crew, part (`TURNOUT`, `START`, `LEAD`) and quantile (`LOW`, `TYPICAL`, `HIGH`).
+        """Seconds by part (`TURNOUT`, `START`, `LEAD`), crew and quantile (`LOW`, `TYPICAL`, `HIGH`).
 
         One more row follows those of the crews: that of a usual crew in quarters.
 
@@ -134,28 +142,32 @@ class Timing:
             on_road: By crew, whether it is known to be away from its station.
             cleared: For the call's hour.
         """
-        shared = self.usual_parts(call.hour)
-        approaches = _NO_APPROACHES
+        corners: list[float] = []
         if self.model:
-            latitude = self.model.grid_latitude
-            shared = shared + self._sum(terms.call_terms(call, latitude))
-            corners = terms.grid_corners(call.point, terms.APPROACH_METERS, latitude)
-            approaches = np.array(
-                [(*self._approach_spans.get(key, (0, 0)), weight) for key, weight in corners]
-            )
-        own = _own_effects(table.effects, table.station, approaches, self._approaches, self._values)
+            grids = (terms.PLACE_METERS, self._place_spans), (terms.APPROACH_METERS, self._approach_spans)
+            for meters, spans in grids:
+                for corner, weight in terms.grid_corners(call.point, meters, self.model.grid_latitude):
+                    if span := spans.get(corner):
+                        corners += (*span, weight)
+        own = table.effects
         if cleared:
             weights = terms.detour_weights(call.point, cleared.points) * cleared.still_out_share[:, None]
+            own = own.copy()
             own[cleared.rows] += (cleared.effects + weights @ self._detours).reshape(-1, 3, 3)
-        return _combined(shared, own, on_road, self._on_road)
+        shared = self._placeless_parts(Call(_NO_POINT, call.hour, call.weekend, call.lights, call.call_type))
+        at_place = np.array(corners), self._at_corners, self._values
+        return _parts(shared, own, table.station, on_road, self._on_road, *at_place)
 
     def run_parts(self, call: Call, crew: Crew) -> Floats:
         """`parts`, for one crew on one call of any type."""
         call = call._replace(call_type=self.call_type(call.call_type))
         table = self.crew_table([crew])
         cleared = self.cleared_table(table, {0: crew.cleared} if crew.cleared else {}, call.hour)
-        parts: Floats = self.parts(call, table, np.array([crew.on_road]), cleared)[0]
+        parts: Floats = self.parts(call, table, np.array([crew.on_road]), cleared)[:, 0]
         return parts
+
+    def _sum_placeless(self, call: Call) -> Floats:
+        return self.usual_parts(call.hour) + self._sum(terms.placeless_terms(call))
 
     def _sum(self, wanted: Iterable[Term]) -> Floats:
         rows = []
@@ -185,54 +197,67 @@ def _usual_parts(turnout: tuple[float, float], start: tuple[float, float]) -> Fl
 
 
 @brief_kernel
-def _own_effects(
-    effects: Floats, station: Longs, corners: Floats, approaches: Longs, values: Floats
+def _parts(
+    shared: Floats,
+    own: Floats,
+    station: Longs,
+    on_road: Flags,
+    on_road_effect: Floats,
+    corners: Floats,
+    at_corners: Longs,
+    values: Floats,
 ) -> Floats:
-    """Each crew's effects, with those of its station's approach to the call.
+    """Add up each crew's parts.
 
     Args:
-        effects: By crew, part and quantile.
+        shared: By part and quantile, the seconds that every crew has, wherever the call is.
+        own: By crew, part and quantile, the effects that a crew has in quarters.
         station: By crew, its station's number.
-        corners: For each corner of the call's square: where its `approaches` begin and end, and its weight.
-        approaches: Rows of (station's number, row of `values`).
+        on_road: By crew.
+        on_road_effect: By part and quantile.
+        corners: Three numbers for each corner of the call's squares: its range of `at_corners`, and its weight.
+        at_corners: Rows of (a station's number or _EVERY_CREW, row of `values`).
         values: Nine numbers for each effect.
     """
-    own = effects.copy()
-    for corner in range(len(corners)):
-        for approach in range(int(corners[corner, 0]), int(corners[corner, 1])):
-            for crew in range(len(station)):
-                if station[crew] == approaches[approach, 0]:
-                    for index in range(9):
-                        seconds = values[approaches[approach, 1], index]
-                        own[crew, index // 3, index % 3] += corners[corner, 2] * seconds
-    return own
+    usual = shared.copy().reshape(9)
+    approach = np.zeros((station.max() + 2 if len(station) else 0, 9))  # the last is for an unknown station
+    for first in range(0, len(corners), 3):
+        for pair in range(int(corners[first]), int(corners[first + 1])):
+            number = at_corners[pair, 0]
+            for index in range(9):
+                seconds = corners[first + 2] * values[at_corners[pair, 1], index]
+                if number == _EVERY_CREW:
+                    usual[index] += seconds
+                elif number < len(approach) - 1:
+                    approach[number, index] += seconds
 
-
-@brief_kernel
-def _combined(shared: Floats, own: Floats, on_road: Flags, on_road_effect: Floats) -> Floats:
-    """Add up each crew's parts, and keep every time at or above zero, with its three values in order."""
-    parts = np.empty((len(own) + 1, 3, 3))
-    for crew in range(len(parts)):
+    parts = np.empty((3, len(own) + 1, 3))
+    for crew in range(len(own) + 1):
         for part in range(3):
             for quantile in range(3):
-                seconds = shared[part, quantile]
+                seconds = usual[3 * part + quantile]
                 if crew < len(own) and on_road[crew]:
                     seconds = on_road_effect[part, quantile] + (seconds if part == START else 0.0)
                 elif crew < len(own):
-                    seconds += own[crew, part, quantile]
-                parts[crew, part, quantile] = seconds
+                    seconds += own[crew, part, quantile] + approach[station[crew], 3 * part + quantile]
+                parts[part, crew, quantile] = seconds
+    _put_in_order(parts)
+    return parts
+
+
+@leaf_kernel
+def _put_in_order(parts: Floats) -> None:
+    """Keep every time at or above zero, with its three values in order."""
+    for crew in range(parts.shape[1]):
         for quantile in range(3):  # until the end, LEAD holds the lead and the start together
-            parts[crew, LEAD, quantile] += parts[crew, START, quantile]
-        for part in (TURNOUT, START, LEAD):
+            parts[LEAD, crew, quantile] += parts[START, crew, quantile]
+        for part in range(3):
             if part == LEAD:  # an arrival is never sooner than its own travel
                 for quantile in range(3):
-                    parts[crew, LEAD, quantile] = max(
-                        parts[crew, LEAD, quantile], parts[crew, START, quantile]
-                    )
-            typical = max(parts[crew, part, TYPICAL], 0.0)
-            parts[crew, part, LOW] = min(max(parts[crew, part, LOW], 0.0), typical)
-            parts[crew, part, TYPICAL] = typical
-            parts[crew, part, HIGH] = max(parts[crew, part, HIGH], typical)
+                    parts[LEAD, crew, quantile] = max(parts[LEAD, crew, quantile], parts[START, crew, quantile])
+            typical = max(parts[part, crew, TYPICAL], 0.0)
+            parts[part, crew, LOW] = min(max(parts[part, crew, LOW], 0.0), typical)
+            parts[part, crew, TYPICAL] = typical
+            parts[part, crew, HIGH] = max(parts[part, crew, HIGH], typical)
         for quantile in range(3):
-            parts[crew, LEAD, quantile] -= parts[crew, START, quantile]
-    return parts
+            parts[LEAD, crew, quantile] -= parts[START, crew, quantile]

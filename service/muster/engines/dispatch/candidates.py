@@ -1,7 +1,7 @@
 """One incident's search for the sources that could serve it."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -89,14 +89,16 @@ class CandidateSearch:
         for routes in self.found.searches:
             self.search_of.update(dict.fromkeys(routes.frontier.origin.tolist(), routes))
 
-    def trace(self, candidate: Candidate) -> Route:
-        """Lay out its route."""
-        index = candidate.route
+    def trace_each(self, candidates: Sequence[Candidate]) -> list[Route]:
+        """Lay out their routes."""
+        traced: dict[int, Route] = {}
+        first = 0
         for routes in self.found.searches:
-            if index < len(routes.frontier.origin):
-                break
-            index -= len(routes.frontier.origin)
-        return routes.trace(index)
+            end = first + len(routes.ends)
+            if own := [each.route for each in candidates if first <= each.route < end]:
+                traced.update(zip(own, routes.trace_each([route - first for route in own]), strict=True))
+            first = end
+        return [traced[each.route] for each in candidates]
 
     def limit_in_the_way(self, source: int) -> str:
         """What keeps a source off the route that it would otherwise take; empty if nothing is known to."""

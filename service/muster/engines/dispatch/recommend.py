@@ -1,6 +1,7 @@
 """Whom to send to incidents on a road network, and why."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from muster.engines.dispatch.recommendation import Pick, Recommendation
 from muster.engines.dispatch.surge import JointAssignment, is_surge
 from muster.engines.dispatch.verify_routes import verify_recommendation
 from muster.network.interval import Interval
+from muster.network.route import Route
 from muster.network.route_table import RouteTables
 from muster.network.router import Router
 
@@ -153,6 +155,15 @@ def _add_uses(
             uses.setdefault(roster.supplier[candidate.source], []).append(use)
 
 
+class _Choice(NamedTuple):
+    """A pick or an alternate, before its route is laid out."""
+
+    need: NeedCandidates
+    candidate: Candidate
+    quantity: int
+    reason: str
+
+
 def _answer(
     fleet: Fleet,
     incident: WaitingIncident,
@@ -166,7 +177,7 @@ def _answer(
     """One incident's part of the joint assignment, explained and checked."""
     roster = fleet.roster
     search = None
-    picks = []
+    choices = []
     missing: dict[str, int] = {}
     last_need_of: dict[str, NeedCandidates] = {}
     for need, selections in filled:
@@ -174,19 +185,18 @@ def _answer(
         unfilled = need.quantity
         for candidate, quantity in selections:
             reason = reason_for(roster, need, candidate, uses=uses, policy=policy)
-            picks.append(_pick(fleet, need, candidate, quantity=quantity, reason=reason))
+            choices.append(_Choice(need, candidate, quantity, reason))
             unfilled -= quantity
         missing[need.resource] = missing.get(need.resource, 0) + unfilled
         last_need_of[need.resource] = need
 
-    alternates = []
+    sent_count = len(choices)
     shortfalls = []
     for resource, need in last_need_of.items():
         free = [candidate for candidate in need.candidates if roster.supplier[candidate.source] not in uses]
         for candidate in free[:alternate_count]:
             quantity = min(roster.sources[candidate.source].quantity, need.quantity)
-            reason = f"The next best {resource} that is free."
-            alternates.append(_pick(fleet, need, candidate, quantity=quantity, reason=reason))
+            choices.append(_Choice(need, candidate, quantity, f"The next best {resource} that is free."))
         if missing[resource]:
             shortfalls.append(explain_shortfall(fleet, need, missing=missing[resource], uses=uses))
 
@@ -196,10 +206,12 @@ def _answer(
         for use in supplier_uses
         if use.incident is not incident
     ]
+    routes = search.trace_each([choice.candidate for choice in choices]) if search else []
+    picks = [_pick(roster, choice, route) for choice, route in zip(choices, routes, strict=True)]
     answer = Recommendation(
         incident=incident,
-        picks=picks,
-        alternates=alternates,
+        picks=picks[:sent_count],
+        alternates=picks[sent_count:],
         shortfalls=shortfalls,
         held_elsewhere=held_elsewhere,
         proven_optimal=proven,
@@ -208,9 +220,10 @@ def _answer(
     return answer
 
 
-def _pick(fleet: Fleet, need: NeedCandidates, candidate: Candidate, *, quantity: int, reason: str) -> Pick:
+def _pick(roster: Roster, choice: _Choice, route: Route) -> Pick:
+    need, candidate, quantity, reason = choice
     search = need.search
-    times = need.incident.times
+    times = search.incident.times
     travel = candidate.travel
     turnout_min, _, turnout_max = times.turnout[candidate.source].tolist()
     start_min, typical_start, start_max = times.start[candidate.source].tolist()
@@ -220,10 +233,10 @@ def _pick(fleet: Fleet, need: NeedCandidates, candidate: Candidate, *, quantity:
     typical_travel = typical_start + route_min + times.typical_share * (route_max - route_min)
     return Pick(
         roster_index=candidate.source,
-        source=fleet.roster.sources[candidate.source],
+        source=roster.sources[candidate.source],
         need=need.need,
         quantity=quantity,
-        route=search.trace(candidate),
+        route=route,
         turnout=Interval(turnout_min, turnout_max),
         travel=travel,
         arrival=Interval(travel.min_seconds + lead_min, travel.max_seconds + lead_max),

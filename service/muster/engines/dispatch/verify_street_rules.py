@@ -1,7 +1,5 @@
 """Checks a route against the map's limits, private roads and longer turn restrictions, and checks its way in."""
 
-import numpy as np
-
 from muster.engines.dispatch.fleet import Fleet, WaitingIncident
 from muster.engines.dispatch.recommendation import Pick
 from muster.network.roads import ACCESS, BRIDGE, DRIVE, TUNNEL, Roads
@@ -10,14 +8,10 @@ from muster.network.router import Router
 from muster.network.ways_in import ON_FOOT_MAX_SECONDS_PER_METER, UNTIMED_WALK_METERS
 
 
-def street_rule_fault(router: Router, fleet: Fleet, incident: WaitingIncident, pick: Pick) -> str:
+def street_rule_fault(router: Router, fleet: Fleet, pick: Pick) -> str:
     """What is wrong with the pick's route, to follow "the route of E1"; empty if nothing is."""
     roads = router.roads
     route = pick.route
-    if fault := _way_in_fault(roads, incident, pick):
-        return fault
-    if not roads.has_street_rule[route.links].any():
-        return ""
     if _is_private_short_cut(router, route):
         return "takes a private road as a short cut"
     if _takes_banned_path(roads, route):
@@ -25,7 +19,8 @@ def street_rule_fault(router: Router, fleet: Fleet, incident: WaitingIncident, p
     return _limit_fault(roads, fleet, pick)
 
 
-def _way_in_fault(roads: Roads, incident: WaitingIncident, pick: Pick) -> str:
+def way_in_fault(roads: Roads, incident: WaitingIncident, pick: Pick) -> str:
+    """As `street_rule_fault`, for where the route ends."""
     way = pick.route.way_in
     ways = incident.ways_in.ways
     if way.walk.max_seconds < (way.meters - UNTIMED_WALK_METERS) * ON_FOOT_MAX_SECONDS_PER_METER:
@@ -34,7 +29,7 @@ def _way_in_fault(roads: Roads, incident: WaitingIncident, pick: Pick) -> str:
         return "" if pick.last_resort else "stops short for no reason"
     if way not in ways:
         return "ends at no way in"
-    passes_by = roads.is_expressway[way.link] or roads.flags[way.link] & (BRIDGE | TUNNEL)
+    passes_by = roads.is_expressway[way.link] or roads.flags.item(way.link) & (BRIDGE | TUNNEL)
     if passes_by and way != ways[0]:
         return "ends on a motorway, bridge or tunnel that only passes near"
     return ""
@@ -46,32 +41,43 @@ def _is_private_short_cut(router: Router, route: Route) -> bool:
     reach = router.layer.public_reach
     if reach is None:
         return False
+    flags = roads.flags[route.links]
+    is_private = (flags & ACCESS > 0) & (flags & DRIVE == 0)
+    if not is_private.any():
+        return False
     has_joined = False
     has_left = False
-    for link, (begin, end) in zip(route.links.tolist(), route.spans.tolist(), strict=True):
-        nodes = roads.from_node[link], roads.to_node[link]
-        if begin in (0, 1):
-            has_joined |= bool(reach.leads_to_main[nodes[int(begin)]])
-        has_left |= has_joined and bool(roads.flags[link] & ACCESS) and not roads.flags[link] & DRIVE
-        if has_left and end in (0, 1) and reach.reached_from_main[nodes[int(end)]]:
+    for link, (begin, end), private in zip(
+        route.links.tolist(), route.spans.tolist(), is_private.tolist(), strict=True
+    ):
+        nodes = roads.from_node, roads.to_node
+        if begin in (0, 1) and not has_joined:
+            has_joined = reach.leads_to_main.item(nodes[int(begin)].item(link))
+        has_left |= has_joined and private
+        if has_left and end in (0, 1) and reach.reached_from_main.item(nodes[int(end)].item(link)):
             return True
     return False
 
 
 def _takes_banned_path(roads: Roads, route: Route) -> bool:
-    steps = np.column_stack((route.links, route.spans[:, 1] > route.spans[:, 0])).tolist()
-    numbers = roads.banned_paths[:, 0]
-    for number in np.unique(numbers[np.isin(roads.banned_paths[:, 1], route.links)]):
-        path = roads.banned_paths[numbers == number, 1:].tolist()
-        if any(steps[first : first + len(path)] == path for first in range(len(steps))):
-            return True
-    return False
+    links = route.links.tolist()
+    paths = roads.banned_paths_by_first_link
+    if paths.keys().isdisjoint(links):
+        return False
+    steps = list(zip(links, (route.spans[:, 1] > route.spans[:, 0]).tolist(), strict=True))
+    return any(
+        steps[first : first + len(path)] == path
+        for first, link in enumerate(links)
+        for path in paths.get(link, ())
+    )
 
 
 def _limit_fault(roads: Roads, fleet: Fleet, pick: Pick) -> str:
     own_link = fleet.places.link[pick.roster_index]
-    for link, (begin, end) in zip(pick.route.links.tolist(), pick.route.spans.tolist(), strict=True):
-        if not roads.rule_index[link] or 0 < begin < 1:  # it may leave the link that it is on
+    for step in roads.rule_index[pick.route.links].nonzero()[0].tolist():
+        link = pick.route.links.item(step)
+        begin, end = pick.route.spans[step].tolist()
+        if 0 < begin < 1:  # it may leave the link that it is on
             continue
         is_own_street = (
             roads.rule_index[link] == roads.rule_index[own_link]

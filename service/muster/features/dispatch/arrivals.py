@@ -42,9 +42,9 @@ class Arrivals:
         )
         parts = timing.parts(call, self._apparatus.crew_table, self._apparatus.on_road, self._cleared_table)
         return RunTimes(
-            turnout=parts[:, TURNOUT],
-            start=parts[:, START],
-            lead=parts[:, LEAD],
+            turnout=parts[TURNOUT],
+            start=parts[START],
+            lead=parts[LEAD],
             typical_share=timing.typical_share(lights=lights),
             link_seconds=None if lights else self._jurisdiction.no_lights_link_seconds,
         )

@@ -41,7 +41,7 @@ def about_place(snapshot: Snapshot, answer: Recommendation) -> Iterator[str]:
         yield f"The incident is {way.meters:,.0f} m from the road. Times allow for walking there in a straight line."
     if way.obstacle not in (Obstacle.NONE, Obstacle.FENCE):
         yield f"The map shows {OBSTACLE_WORDING[way.obstacle]} between the incident and {road_label(roads, way.link)}."
-    passes_by = roads.is_expressway[way.link] or roads.flags[way.link] & (BRIDGE | TUNNEL)
+    passes_by = roads.is_expressway[way.link] or roads.flags.item(way.link) & (BRIDGE | TUNNEL)
     if passes_by and not ways_in.on_roadway:
         yield f"No street serves the incident, so times are to {road_label(roads, way.link)}, which may only pass near."
     if network.is_stray(way.link):
@@ -94,6 +94,8 @@ def about_limits(snapshot: Snapshot, fleet: Fleet, picks: Sequence[Pick]) -> Ite
     for pick in picks:
         name = pick.source.id
         way = pick.route.way_in
+        if not pick.route.unusual_steps and way.barred_link is None:
+            continue
         found = []
         for link in ruled_links(roads, pick.route):
             rule = roads.rules[roads.rule_index[link]]
@@ -119,8 +121,11 @@ def about_turning_round(snapshot: Snapshot, picks: Sequence[Pick]) -> Iterator[s
     roads = snapshot.jurisdiction.region.roads
     for pick in picks:
         links = pick.route.links
-        for link in links[1:][links[1:] == links[:-1]].tolist()[:1]:
-            yield f"{pick.source.id} must turn round on {road_label(roads, link)}. Allow up to 30 s more."
+        for step in pick.route.unusual_steps:
+            if step and links.item(step) == links.item(step - 1):
+                street = road_label(roads, links.item(step))
+                yield f"{pick.source.id} must turn round on {street}. Allow up to 30 s more."
+                break
 
 
 def about_private_roads(snapshot: Snapshot, fleet: Fleet, answer: Recommendation) -> Iterator[str]:

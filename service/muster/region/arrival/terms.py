@@ -81,6 +81,12 @@ class Crew(NamedTuple):
 
 def call_terms(call: Call, grid_latitude: float) -> list[Term]:
     """The terms that count for every unit. The grid of places is square at `grid_latitude`."""
+    corners = grid_corners(call.point, PLACE_METERS, grid_latitude)
+    return placeless_terms(call) + [(Kind.PLACE, corner, weight) for corner, weight in corners]
+
+
+def placeless_terms(call: Call) -> list[Term]:
+    """Those of `call_terms` that are the same wherever the call is."""
     terms = [(Kind.BASE, "all", 1.0)]
     terms += _hour_terms(Kind.HOUR, call.hour, 1.0)
     if call.weekend:
@@ -90,8 +96,7 @@ def call_terms(call: Call, grid_latitude: float) -> list[Term]:
         terms += _hour_terms(Kind.NO_LIGHTS_HOUR, call.hour, 1.0)
     if call.call_type:
         terms.append((Kind.CALL_TYPE, call.call_type, 1.0))
-    corners = grid_corners(call.point, PLACE_METERS, grid_latitude)
-    return terms + [(Kind.PLACE, corner, weight) for corner, weight in corners]
+    return terms
 
 
 def quarters_terms(crew: Crew) -> list[Term]:
