@@ -19,6 +19,7 @@ from muster.network.snapping import (
     Snapper,
     fraction_along,
     nearest_on_segment,
+    segment_direction,
 )
 
 # Getting past each counts as a walk of this many metres.
@@ -203,7 +204,7 @@ def _roads_near(
                     first = wide(grid.segment[slot])
                     if penalty[link] == np.inf:
                         continue
-                    share, x, y, east, north = nearest_on_segment(
+                    share, x, y = nearest_on_segment(
                         shapes.points, first, latitude, longitude, east_scale
                     )
                     meters = math.sqrt(x * x + y * y)
@@ -213,6 +214,7 @@ def _roads_near(
                     score = meters + penalty[link] + obstacles.detour_meters[obstacle]
                     limit = min(limit, slack_limit(score) if with_slack else score)
                     fraction = fraction_along(shapes.offset_meters, shapes.start, link, first, share)
+                    east, north = segment_direction(shapes.points, first, east_scale)
                     one_way = int(shapes.flags[link] & FORWARD > 0) - int(shapes.flags[link] & BACKWARD > 0)
                     road = (score, link, fraction, meters, obstacle, east, north, x, y, one_way)
                     for index in range(len(found)):

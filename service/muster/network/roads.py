@@ -106,6 +106,11 @@ class Roads:
         return np.sort((first * self.link_count + last) * 2 + (self.to_node[first] == via))
 
     @cached_property
+    def has_banned_turn(self) -> Flags:
+        """By link, whether some turn out of it is banned."""
+        return np.bincount(self.banned_turns[:, 0], minlength=self.link_count) > 0
+
+    @cached_property
     def banned_paths_by_first_link(self) -> dict[int, list[list[tuple[int, bool]]]]:
         """Each path as its links, with whether each is driven forward."""
         by_number: dict[int, list[tuple[int, bool]]] = {}

@@ -7,7 +7,7 @@ import numpy as np
 
 from muster.base.arrays import Flags, Floats, Indices, Longs
 from muster.base.bundles import Bundle
-from muster.base.kernels import brief_kernel, leaf_kernel, wide
+from muster.base.kernels import brief_kernel, leaf_kernel, unsigned, wide
 from muster.network.roads import ACCESS, BACKWARD, FORWARD, GATE
 from muster.network.snapping import Shapes
 from muster.network.ways_in import WayIn
@@ -127,6 +127,16 @@ def _add_points(
         link = wide(links[step])
         first_point = shapes.start[link]
         last_point = shapes.start[link + 1] - 1
+        if abs(spans[step, 1] - spans[step, 0]) == 1:
+            length += offset[last_point] - offset[first_point]
+            direction = int(spans[step, 1] - spans[step, 0])
+            point = first_point if direction > 0 else last_point
+            for _ in range(last_point - first_point):
+                point += direction
+                points[unsigned(count), 0] = shapes.points[unsigned(point), 0]
+                points[unsigned(count), 1] = shapes.points[unsigned(point), 1]
+                count += 1
+            continue
         begin = offset[first_point] + spans[step, 0] * (offset[last_point] - offset[first_point])
         end = offset[first_point] + spans[step, 1] * (offset[last_point] - offset[first_point])
         length += abs(end - begin)

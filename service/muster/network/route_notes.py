@@ -40,10 +40,10 @@ def describe_limit(roads: Roads, link: int, size: VehicleSize, conditions: froze
 
 def route_notes(roads: Roads, route: Route, size: VehicleSize) -> list[str]:
     """Gates, private roads, backing up, tight limits and the last stretch on foot."""
-    notes = list(_street_notes(roads, route, size)) if route.unusual_steps else []
+    notes = list(dict.fromkeys(_street_notes(roads, route, size))) if route.unusual_steps else []
     if route.way_in.meters > UNTIMED_WALK_METERS or route.way_in.obstacle:
         notes.append(_walk_note(roads, route.way_in))
-    return list(dict.fromkeys(notes))
+    return notes
 
 
 def ruled_links(roads: Roads, route: Route) -> list[int]:

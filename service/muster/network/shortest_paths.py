@@ -15,6 +15,7 @@ from muster.base.kernels import kernel, leaf_kernel, unsigned, wide
 from muster.network.graph import PartLinks
 
 _SAMPLED_ARCS = 64
+_STEP_IN_ARCS = 0.7  # a longer step relaxes more nodes twice, and a shorter one makes more waves
 _USUAL_DEGREE = 4  # few junctions have more arms
 _ARCS_AT_ONCE = 1024
 
@@ -46,7 +47,7 @@ def new_search(node_count: int, cost: Floats) -> PathSearch:
     is_waiting = np.zeros(node_count, np.uint8)
     arcs = np.empty(_ARCS_AT_ONCE + _USUAL_DEGREE, np.int32)
     arc_labels = np.empty(len(arcs))
-    step = total / max(count, 1)
+    step = _STEP_IN_ARCS * total / max(count, 1)
     return PathSearch(label, by_arc, is_waiting, waiting, wave, arcs, arc_labels, step)
 
 

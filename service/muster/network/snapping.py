@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from muster.base.arrays import Bytes, Floats, Indices, Longs
-from muster.base.kernels import brief_kernel, leaf_kernel, wide
+from muster.base.kernels import brief_kernel, leaf_kernel, unsigned, wide
 from muster.network.geometry import METERS_PER_DEGREE
 from muster.network.roads import BACKWARD, FORWARD, Roads
 from muster.network.segment_grid import SegmentGrid, build_grid, rings_around
@@ -95,7 +95,7 @@ class Snapper:
 @leaf_kernel
 def nearest_on_segment(
     points: Floats, first: int, latitude: float, longitude: float, east_scale: float
-) -> tuple[float, float, float, float, float]:
+) -> tuple[float, float, float]:
     """The place on one segment that is nearest to a point.
 
     Args:
@@ -106,17 +106,25 @@ def nearest_on_segment(
         east_scale: The metres in a degree of longitude there.
 
     Returns:
-        The share of the segment's length at which the place lies, its metres east and north of the point, and
-        the east and north parts of the segment's direction.
+        The share of the segment's length at which the place lies, and its metres east and north of the point.
     """
-    x = (points[first, 1] - longitude) * east_scale
-    y = (points[first, 0] - latitude) * METERS_PER_DEGREE
+    begin = unsigned(first)
+    end = unsigned(first + 1)
+    x = (points[begin, 1] - longitude) * east_scale
+    y = (points[begin, 0] - latitude) * METERS_PER_DEGREE
+    dx = (points[end, 1] - points[begin, 1]) * east_scale
+    dy = (points[end, 0] - points[begin, 0]) * METERS_PER_DEGREE
+    share = min(max(-(x * dx + y * dy) / max(dx * dx + dy * dy, 1e-18), 0.0), 1.0)
+    return share, x + share * dx, y + share * dy
+
+
+@leaf_kernel
+def segment_direction(points: Floats, first: int, east_scale: float) -> tuple[float, float]:
+    """The east and north parts of a unit vector along it. The arguments are as for `nearest_on_segment`."""
     dx = (points[first + 1, 1] - points[first, 1]) * east_scale
     dy = (points[first + 1, 0] - points[first, 0]) * METERS_PER_DEGREE
-    length_squared = max(dx * dx + dy * dy, 1e-18)
-    share = min(max(-(x * dx + y * dy) / length_squared, 0.0), 1.0)
-    length = math.sqrt(length_squared)
-    return share, x + share * dx, y + share * dy, dx / length, dy / length
+    length = max(math.sqrt(dx * dx + dy * dy), 1e-9)
+    return dx / length, dy / length
 
 
 @leaf_kernel
@@ -160,20 +168,19 @@ def _snap(
                         continue
                     cell = cell_row * grid.columns + cell_column
                     for slot in range(grid.start[cell], grid.start[cell + 1]):
-                        link = wide(grid.owner[slot])
                         first = wide(grid.segment[slot])
-                        if penalty[link] == np.inf:
-                            continue
-                        share, x, y, east, north = nearest_on_segment(
-                            shape, first, latitude, longitude, east_scale
-                        )
+                        share, x, y = nearest_on_segment(shape, first, latitude, longitude, east_scale)
                         meters = math.sqrt(x * x + y * y)
                         if meters > MAX_SNAP_METERS or meters >= best_score:
+                            continue
+                        link = wide(grid.owner[slot])
+                        if penalty[link] == np.inf:
                             continue
                         nearest_meters[point] = min(nearest_meters[point], meters)
                         score = meters + penalty[link]
                         facing = 0
                         if not math.isnan(heading_east):
+                            east, north = segment_direction(shape, first, east_scale)
                             cosine = east * heading_east + north * heading_north
                             if cosine >= ALIGNED_COSINE and shapes.flags[link] & FORWARD:
                                 facing = 1

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from muster.base.arrays import Floats
+from muster.base.arrays import Flags, Floats
+from muster.base.kernels import brief_kernel
 from muster.engines.dispatch.fleet import DeadlineClock, Fleet, Need, WaitingIncident
 from muster.engines.dispatch.offers import Candidate, Travels, as_candidates, offers_for
 from muster.network.efficient_routes import Wanted
 from muster.network.route import Route
 from muster.network.route_notes import describe_limit
-from muster.network.router import MAX, Router, Routes
+from muster.network.router import MAX, MIN, Router, Routes
 from muster.network.vehicle_routes import VehicleRoutes, find_routes
 
 _NO_TRAVELS = Travels(np.empty(0, np.int32), np.empty((0, 2)))
@@ -24,6 +25,7 @@ class CandidateSearch:
     Attributes:
         travels: All the routes, which a candidate's `route` numbers.
         search_of: By source, the search that found it. One that is left out has no route, or was not needed.
+        barred_sources: Those in `found.barred`, by their `latest_but_for_limits`.
     """
 
     def __init__(
@@ -53,6 +55,7 @@ class CandidateSearch:
         self.found = VehicleRoutes([], {}, set())
         self.travels = _NO_TRAVELS
         self.search_of: dict[int, Routes] = {}
+        self.barred_sources: list[int] = []
 
         roster = fleet.roster
         quotas: dict[str, float] = {}
@@ -62,12 +65,10 @@ class CandidateSearch:
                 quotas[need.resource] += need.quantity
         if not quotas:
             return
-        stock = np.empty((len(roster.sources), len(quotas)))
-        for column, resource in enumerate(quotas):
-            np.multiply(roster.holdings[resource], fleet.available, out=stock[:, column])
-        # By source, the (min, max) of what its arrival has besides its route.
-        self._off_route = times.start[:-1, ::2] + times.lead[:-1, ::2]
-        self._off_route[:, MAX] += fleet.stale_position_seconds
+        holdings = roster.holdings_table(tuple(quotas))
+        stock, self._off_route = _stock_and_off_route(
+            holdings, fleet.available, times.start, times.lead, fleet.stale_position_seconds
+        )
         horizon_seconds, in_time_seconds, late_seconds = _arrivals_that_matter(incident)
         wanted = Wanted(
             lead=self._off_route,
@@ -88,9 +89,13 @@ class CandidateSearch:
             )
         for routes in self.found.searches:
             self.search_of.update(dict.fromkeys(routes.frontier.origin.tolist(), routes))
+        if self.found.barred:
+            self.barred_sources = sorted(self.found.barred, key=self.latest_but_for_limits)
 
     def trace_each(self, candidates: Sequence[Candidate]) -> list[Route]:
         """Lay out their routes."""
+        if len(self.found.searches) == 1:
+            return self.found.searches[0].trace_each([each.route for each in candidates])
         traced: dict[int, Route] = {}
         first = 0
         for routes in self.found.searches:
@@ -128,6 +133,21 @@ class CandidateSearch:
         if self.travels is _NO_TRAVELS:
             return self.travels.route_seconds
         return self.travels.route_seconds + self._off_route[self.travels.source]
+
+
+@brief_kernel
+def _stock_and_off_route(
+    holdings: Floats, available: Flags, start: Floats, lead: Floats, stale_position_seconds: Floats
+) -> tuple[Floats, Floats]:
+    """By source: the holdings that are available; and the (min, max) of what its arrival has besides its route."""
+    stock = np.empty(holdings.shape)
+    off_route = np.empty((len(holdings), 2))
+    for source in range(len(holdings)):
+        for resource in range(holdings.shape[1]):
+            stock[source, resource] = holdings[source, resource] * available[source]
+        off_route[source, MIN] = start[source, 0] + lead[source, 0]
+        off_route[source, MAX] = start[source, -1] + lead[source, -1] + stale_position_seconds[source]
+    return stock, off_route
 
 
 def _arrivals_that_matter(incident: WaitingIncident) -> tuple[float, float, float]:

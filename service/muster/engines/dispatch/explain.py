@@ -1,6 +1,7 @@
 """Why this unit, and why not enough of them, in a dispatcher's words."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import NamedTuple
 
 from muster.engines.dispatch.candidates import NeedCandidates
@@ -43,15 +44,15 @@ def reason_for(
         policy: The one by which it was chosen.
     """
     resource = need.resource
-    own_rank = (chosen.latest_seconds, chosen.source)
+    latest = chosen.latest_seconds
     others = need.candidates
     if need.rivals is not None:
-        (rivals,) = as_candidates(need.rivals[need.rivals[:, LATEST_SECONDS] <= chosen.latest_seconds], 1)
+        (rivals,) = as_candidates(need.rivals[need.rivals[:, LATEST_SECONDS] <= latest], 1)
         others = sorted(others + rivals)
     sooner = [
         other
         for other in others
-        if (other.latest_seconds, other.source) < own_rank and other.source != chosen.source
+        if other.latest_seconds < latest or (other.latest_seconds == latest and other.source < chosen.source)
     ]
     noun = resource if roster.sources[chosen.source].crew_id else f"store of {resource}"
     reason = f"{_nth_closest(len(sooner) + 1)} available {noun}"
@@ -70,9 +71,9 @@ def reason_for(
         if use.resource != resource:
             return f"{reason}; {name} goes as {use.resource}."
     search = need.search
-    for source in sorted(search.found.barred, key=search.latest_but_for_limits):
+    for source in search.barred_sources:
         is_rival = resource in roster.sources[source].resources and roster.supplier[source] not in uses
-        if is_rival and search.latest_but_for_limits(source) < chosen.latest_seconds:
+        if is_rival and search.latest_but_for_limits(source) < latest:
             return f"{reason}; {roster.sources[source].id} is nearer, but {search.limit_in_the_way(source)}."
     return f"{reason}."
 
@@ -121,6 +122,7 @@ def explain_shortfall(fleet: Fleet, need: NeedCandidates, *, missing: int, uses:
     return Shortfall(resource, missing, causes[0] if causes else Cause.NOT_ENOUGH, explanation)
 
 
+@cache
 def _nth_closest(rank: int) -> str:
     if rank == 1:
         return "Closest"

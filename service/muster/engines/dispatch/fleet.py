@@ -101,6 +101,7 @@ class Roster:
         self.quantities = np.array([source.quantity for source in sources], np.int64)
         self.is_unit = np.array([bool(source.crew_id) for source in sources], np.bool_)
         self._suiting: dict[tuple[Need, ...], tuple[Floats, Flags]] = {}
+        self._holdings_tables: dict[tuple[str, ...], Floats] = {}
         sources_per_supplier = Counter(self.supplier)
         flexible: Flags = np.array(
             [
@@ -119,6 +120,15 @@ class Roster:
         self.flexible_count = {
             resource: int(np.count_nonzero(held[flexible])) for resource, held in holdings.items()
         }
+
+    def holdings_table(self, resources: tuple[str, ...]) -> Floats:
+        """By source and each of these resources, which must be among the `holdings`."""
+        if (table := self._holdings_tables.get(resources)) is None:
+            if len(self._holdings_tables) >= _REMEMBERED_NEEDS:
+                self._holdings_tables = {}
+            table = np.column_stack([self.holdings[resource] for resource in resources])
+            self._holdings_tables[resources] = table
+        return table
 
     def suiting(self, needs: tuple[Need, ...]) -> tuple[Floats, Flags]:
         """By need, its deadline or infinity; and by need and source, whether the source has that resource."""

@@ -42,6 +42,7 @@ class _Map(NamedTuple):
     to_node: Indices
     flags: Bytes
     banned_turn_keys: Longs
+    has_banned_turn: Flags  # by link, out of it
     is_expressway: Flags
     has_street_rule: Flags
     surface: Surface
@@ -71,6 +72,7 @@ def _map_of(router: Router) -> Bundle[_Map]:
             to_node=router.layer.links.to_node,
             flags=router.shapes.flags,
             banned_turn_keys=roads.banned_turn_keys,
+            has_banned_turn=roads.has_banned_turn,
             is_expressway=roads.is_expressway,
             has_street_rule=roads.has_street_rule,
             surface=router.surface,
@@ -116,7 +118,7 @@ def _follow(
     seconds: tuple[float, float],
 ) -> int:
     """Follow the route from its start to its goal, spending the claimed seconds. Both must come to 0."""
-    from_node, to_node, flags, banned_turn_keys, is_expressway, has_street_rule, surface = roads
+    from_node, to_node, flags, banned_turn_keys, has_banned_turn, is_expressway, has_street_rule, surface = roads
     cost = surface.cost
     closed_link = surface.closed_link
     link, fraction, facing = start
@@ -146,7 +148,7 @@ def _follow(
             is_road = flags[next_link] & (FORWARD | BACKWARD) and not is_expressway[next_link]
             if not (is_part_link and is_road and meters <= BACK_UP_METERS):
                 return _WRONG_WAY
-        if step > 0 and not (backs_up or backed_up):
+        if step > 0 and has_banned_turn[link] and not (backs_up or backed_up):
             at_its_end = to_node[link] == junction
             key = (link * len(flags) + next_link) * 2 + at_its_end  # as in `banned_turn_keys`
             slot = np.searchsorted(banned_turn_keys, key)

@@ -187,7 +187,8 @@ class LiveDispatch:
         message.clock = (
             pb.DEADLINE_CLOCK_TRAVEL if incident.clock is DeadlineClock.TRAVEL else pb.DEADLINE_CLOCK_ARRIVAL
         )
-        message.needs.extend(needs.to_proto(incident.needs))
+        for resource, quantity, deadline_seconds in incident.needs:
+            message.needs.add(resource=resource, quantity=quantity, deadline_seconds=deadline_seconds)
         for pick in answer.picks:
             self.describe_pick(pick, incident.clock, message.picks.add())
         for pick in answer.alternates:
@@ -225,30 +226,37 @@ class LiveDispatch:
 
     def describe_pick(self, pick: Pick, clock: DeadlineClock, message: pb.Pick) -> None:
         """Fill `message` with one pick and its route. `clock` is what its deadline measures."""
-        station = self.snapshot.jurisdiction.stations[self.snapshot.apparatus.station_of[pick.roster_index]]
-        message.unit_id = pick.source.id if pick.source.crew_id else ""
+        apparatus = self.snapshot.apparatus
+        station = self.snapshot.jurisdiction.stations[apparatus.station_of[pick.roster_index]]
+        source = pick.source
+        resource, _, deadline_seconds = pick.need
+        if source.crew_id:
+            message.unit_id = source.id
+            message.on_road = source.id in apparatus.away
         message.station_id = station.id
         message.station_name = station.name
-        message.resource = pick.need.resource
+        message.resource = resource
         message.quantity = pick.quantity
         message.reason = pick.reason
-        message.on_road = message.unit_id in self.snapshot.apparatus.away
+        route = pick.route
         messages.fill_interval(message.turnout, pick.turnout)
         messages.fill_interval(message.travel, pick.travel)
         messages.fill_interval(message.arrival, pick.arrival)
+        messages.fill_interval(message.walk, route.way_in.walk)
         message.typical_travel_seconds = pick.typical_travel_seconds
         message.typical_arrival_seconds = pick.typical_arrival_seconds
+        if deadline_seconds is not None and pick.truth_value is not None:
+            message.deadline_seconds = deadline_seconds
+            message.truth_value = pick.truth_value
         if (chance := self.arrivals.chance(pick, clock)) is not None:
             message.on_time_chance = chance
-        if pick.need.deadline_seconds is not None and pick.truth_value is not None:
-            message.deadline_seconds = pick.need.deadline_seconds
-            message.truth_value = pick.truth_value
-        fill_route(message.route, pick.route)
-        messages.fill_interval(message.walk, pick.route.way_in.walk)
-        message.route.walk_meters = pick.route.way_in.meters
+        route_message = message.route
+        fill_route(route_message, route)
+        route_message.walk_meters = route.way_in.meters
         if pick.limit_in_the_way and not pick.last_resort:
-            message.route.notes.append(f"Goes round, as {pick.limit_in_the_way}.")
-        message.route.notes.extend(route_notes(self.router.roads, pick.route, pick.source.size))
+            route_message.notes.append(f"Goes round, as {pick.limit_in_the_way}.")
+        if notes := route_notes(self.router.roads, route, source.size):
+            route_message.notes.extend(notes)
 
 
 def _widened(wanted: Sequence[Need], sent: Iterable[tuple[str, int]]) -> tuple[Need, ...]:
