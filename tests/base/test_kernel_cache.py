@@ -75,6 +75,27 @@ def test_the_order_of_a_named_tuples_fields_is_part_of_the_digest():
     assert digest("low", "high") == digest("low", "high") != digest("high", "low")
 
 
+BUNDLING = """
+from collections import namedtuple
+from muster.base.bundles import bundled
+from muster.base.kernels import kernel
+Pair = namedtuple("Pair", "{fields}")
+@kernel
+def low(bundle):
+    return bundle.value.low
+def total(x):
+    return low(bundled(Pair(low=x, high=99)))
+total.stats = low.stats
+"""
+
+
+def test_a_kernel_is_compiled_again_when_the_fields_in_its_bundle_change_places(install):
+    for fields, compilations in (("low high", 1), ("low high", 0), ("high low", 1)):
+        (install / "caller.py").write_text(BUNDLING.format(fields=fields))
+        answer, _, compiled, _ = run(install)
+        assert (answer, compiled) == (10, compilations)
+
+
 def test_builds_that_are_a_month_old_go_when_a_new_one_is_saved(tmp_path, monkeypatch):
     def negated(x):
         return -x

@@ -4,6 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from muster.network.core import BYPASSED, core_costs, find_core
+from muster.network.core_routes import routes_by_core
 from muster.network.efficient_routes import Wanted, efficient_routes
 from muster.network.graph import PartLinks, build_graph
 
@@ -25,6 +27,11 @@ def search(arcs, origins, leads, quota):
     arc_cost = np.ascontiguousarray(cost[order].T, float)
     wanted = Wanted(np.array(leads, float), np.ones((len(origins), 1)), np.array([quota], float), 0.0)
     return graph, arc_cost, efficient_routes(graph, arc_cost, at_nodes(origins), at_nodes([0]), wanted)
+
+
+def by_core(core, arc_cost, exits, entries, wanted):
+    every_arc = np.concatenate((arc_cost.T, np.empty((len(core.halves), 2))))
+    return routes_by_core(core, core_costs(core, np.ascontiguousarray(every_arc)), exits, entries, wanted)
 
 
 def every_route(arcs, origin):
@@ -71,3 +78,69 @@ def test_a_route_that_is_neither_quickest_nor_surest_is_kept_and_a_beaten_one_is
     arcs = [(1, 0, (100, 900)), (1, 0, (420, 560)), (1, 0, (250, 580)), (1, 0, (300, 700))]
     *_, found = search(arcs, [1], [(0, 0)], quota=1)
     assert found.cost.tolist() == [[100, 900], [250, 580], [420, 560]]
+
+
+def random_streets(random, side):
+    """A grid with gaps, one-way streets, parallel roads and loops. Some cost nothing, and some are closed."""
+    nodes = np.arange(side * side).reshape(side, side)
+    pairs = np.concatenate(
+        [np.column_stack((each[:-1].ravel(), each[1:].ravel())) for each in (nodes, nodes.T)]
+    )
+    pairs = np.concatenate((pairs, pairs[::9], np.tile(nodes[0, :, None], 2)))
+    pairs = pairs[random.random(len(pairs)) < random.uniform(0.6, 1)]
+    pairs = np.concatenate((pairs, pairs[:, ::-1]))
+    pairs = pairs[random.random(len(pairs)) < 0.9]
+    graph, _ = build_graph(pairs[:, 0], pairs[:, 1], side * side)
+    arc_cost = random.integers(0, 30, (2, len(pairs))).cumsum(axis=0).astype(float)
+    arc_cost[:, random.random(len(pairs)) < 0.04] = np.inf
+    return graph, arc_cost
+
+
+def random_places(random, count, node_count):
+    """Each joins the graph at one node or more."""
+    place = np.arange(count, dtype=np.int32).repeat(random.integers(1, 4, count))
+    cost = random.integers(0, 20, (len(place), 2)).cumsum(axis=1).astype(float)
+    return PartLinks(place, random.integers(0, node_count, len(place), np.int32), cost, np.zeros(len(place)))
+
+
+@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("backwards", [False, True])
+def test_a_search_by_the_core_gives_real_routes_as_good_as_those_on_the_whole_graph(seed, backwards):
+    random = np.random.default_rng(seed)
+    side = 2 + seed % 12
+    graph, arc_cost = random_streets(random, side)
+    core = find_core(graph)
+    tail, head = graph.tail, graph.head
+    if backwards:
+        core = core.reversed()
+        tail, head = head, tail
+    whole, order = build_graph(tail, head, side * side)
+    exits = random_places(random, 12, side * side)
+    entries = random_places(random, 2, side * side)
+    lead = random.integers(0, 40, (12, 2)).cumsum(axis=1).astype(float)
+    quota = int(random.choice([2, 5, 12]))
+    wanted = Wanted(lead, np.ones((12, 1)), np.array([quota], float), 0.0)
+
+    found = by_core(core, arc_cost, exits, entries, wanted)
+    expected = efficient_routes(whole, arc_cost.take(order, axis=1), exits, entries, wanted)
+    ours, theirs = (
+        np.sort([least_blends(each.cost[each.origin == row] + lead[row]) for row in range(12)], axis=0)[
+            :quota
+        ]
+        for each in (found, expected)
+    )
+    assert ours == pytest.approx(theirs)
+    for row, (leaves, enters) in enumerate(zip(found.exit_part, found.entry_part, strict=True)):
+        route = found.arcs[found.arc_start[row] : found.arc_start[row + 1]]
+        assert exits.place[leaves] == found.origin[row]
+        assert [exits.node[leaves], *head[route]] == [*tail[route], entries.node[enters]]
+        assert exits.cost[leaves] + arc_cost[:, route].sum(axis=1) + entries.cost[enters] == pytest.approx(
+            found.cost[row]
+        )
+
+
+def test_the_core_leaves_out_most_junctions_and_has_no_more_arcs():
+    graph, _ = random_streets(np.random.default_rng(3), 30)
+    core = find_core(graph)
+    assert np.mean(core.number == BYPASSED) > 0.5
+    assert len(core.arc) <= len(graph.tail)

@@ -36,7 +36,9 @@ structref.define_proxy(_Bundle, _BundleType, ["value"])
 
 def bundled(value: _Value) -> Bundle[_Value]:
     """`value` is a named tuple of arrays, numbers and other such tuples. Its arrays are shared, not copied."""
-    return cast("Bundle[_Value]", SimpleNamespace(value=value) if numba.config.DISABLE_JIT else _bundled(value))
+    return cast(
+        "Bundle[_Value]", SimpleNamespace(value=value) if numba.config.DISABLE_JIT else _bundled(value)
+    )
 
 
 @brief_kernel

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from muster.base.arrays import Flags, Floats, Indices, Longs, joined_ranges
-from muster.base.kernels import leaf_kernel
+from muster.base.kernels import leaf_kernel, unsigned
 from muster.network.graph import Graph, build_graph, group_starts, reversed_graph
 
 BYPASSED = -1
@@ -49,6 +49,11 @@ class Core(NamedTuple):
         )
 
 
+class CoreCosts(NamedTuple):
+    every_arc: Floats  # rows of (min, max)
+    in_core: Floats  # by bound and arc of the core's graph
+
+
 class _Arcs(NamedTuple):
     tail: Indices
     head: Indices
@@ -75,7 +80,9 @@ def find_core(graph: Graph) -> Core:
         halves.append(np.column_stack((first.number, second.number)))
         numbers = np.arange(arc_count, arc_count + len(first.tail), dtype=np.int32)
         arc_count += len(numbers)
-        arcs = _joined([arcs.take(is_left[arcs.tail] & is_left[arcs.head]), _Arcs(first.tail, second.head, numbers)])
+        arcs = _joined(
+            [arcs.take(is_left[arcs.tail] & is_left[arcs.head]), _Arcs(first.tail, second.head, numbers)]
+        )
 
     number = np.where(is_left, is_left.cumsum() - 1, BYPASSED).astype(np.int32)
     core_graph, order = build_graph(number[arcs.tail], number[arcs.head], int(is_left.sum()))
@@ -91,23 +98,24 @@ def find_core(graph: Graph) -> Core:
     )
 
 
-def with_shortcuts(core: Core, arc_cost: Floats) -> Floats:
-    """A (min, max) row for every arc, from the costs of the graph's own by bound and arc."""
-    cost = np.empty((arc_cost.shape[1] + len(core.halves), 2))
-    _add_up(arc_cost, core.halves, cost)
-    return cost
+def core_costs(core: Core, cost: Floats) -> CoreCosts:
+    """`cost` has a (min, max) row for every arc. The shortcuts' rows are filled in from the others."""
+    in_core = np.empty((2, len(core.arc)))
+    _add_up(core.halves, core.arc, cost, in_core)
+    return CoreCosts(cost, in_core)
 
 
 @leaf_kernel
-def _add_up(arc_cost: Floats, halves: Indices, cost: Floats) -> None:
-    first_shortcut = arc_cost.shape[1]
-    for arc in range(first_shortcut):
-        for bound in range(2):
-            cost[arc, bound] = arc_cost[bound, arc]
+def _add_up(halves: Indices, core_arcs: Indices, cost: Floats, in_core: Floats) -> None:
+    first_shortcut = len(cost) - len(halves)
     for shortcut in range(len(halves)):
+        first = unsigned(halves[shortcut, 0])
+        second = unsigned(halves[shortcut, 1])
         for bound in range(2):
-            both = cost[halves[shortcut, 0], bound] + cost[halves[shortcut, 1], bound]
-            cost[first_shortcut + shortcut, bound] = both
+            cost[unsigned(first_shortcut + shortcut), bound] = cost[first, bound] + cost[second, bound]
+    for arc in range(len(core_arcs)):
+        for bound in range(2):
+            in_core[bound, arc] = cost[unsigned(core_arcs[arc]), bound]
 
 
 def _to_bypass(arcs: _Arcs, is_left: Flags, least_saving: int) -> Flags:

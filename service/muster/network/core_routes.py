@@ -11,24 +11,13 @@ import numpy as np
 
 from muster.base.arrays import Flags, Floats, Indices
 from muster.base.kernels import kernel, unsigned, wide
-from muster.network.core import BYPASSED, Core, Steps, with_shortcuts
+from muster.network.core import BYPASSED, Core, CoreCosts, Steps
 from muster.network.efficient_routes import Frontier, Wanted, efficient_routes
 from muster.network.graph import DIRECT, PartLinks
 
 _BEATEN = -2
 _NONE = -1
 _NODE_BITS = 1023  # of a node's number, by which most are told at once to lie on no path to the destination
-
-
-class CoreCosts(NamedTuple):
-    every_arc: Floats  # rows of (min, max)
-    in_core: Floats  # by bound and arc of the core's graph
-
-
-def core_costs(core: Core, arc_cost: Floats) -> CoreCosts:
-    """From the costs of the graph's own arcs, by bound and arc."""
-    every_arc = with_shortcuts(core, arc_cost)
-    return CoreCosts(every_arc, every_arc.take(core.arc, axis=0).T.copy())
 
 
 class _Path(NamedTuple):
@@ -51,7 +40,9 @@ class _Join(NamedTuple):
 
 
 @kernel
-def routes_by_core(core: Core, costs: CoreCosts, exits: PartLinks, entries: PartLinks, wanted: Wanted) -> Frontier:
+def routes_by_core(
+    core: Core, costs: CoreCosts, exits: PartLinks, entries: PartLinks, wanted: Wanted
+) -> Frontier:
     """What `efficient_routes` gives on the whole graph, but for the choice among routes of equal cost."""
     is_useful = np.zeros(len(wanted.stock), np.bool_)
     for origin in range(len(is_useful)):

@@ -197,9 +197,7 @@ def _walk_hull(
 
 
 @kernel
-def _gathered(
-    exits: PartLinks, routes: list[FoundRoute], kept: list[int], arcs: list[int]
-) -> Frontier:
+def _gathered(exits: PartLinks, routes: list[FoundRoute], kept: list[int], arcs: list[int]) -> Frontier:
     """The kept routes."""
     origins = np.empty(len(kept), np.int32)
     cost = np.empty((len(kept), 2))

@@ -69,7 +69,7 @@ class _Obstacles(NamedTuple):
     on_road_meters: Floats
 
 
-class _Map(NamedTuple):
+class _Grids(NamedTuple):
     grid: SegmentGrid
     shapes: Shapes
     obstacles: _Obstacles
@@ -79,7 +79,7 @@ class Surroundings:
     """Finds the roads from which a point could be reached on foot."""
 
     def __init__(self, roads: Roads, snapper: Snapper) -> None:
-        self._map = bundled(_Map(snapper.grid, snapper.shapes, _index_obstacles(roads)))
+        self._grids = bundled(_Grids(snapper.grid, snapper.shapes, _index_obstacles(roads)))
 
     def roads_near(
         self, latitude: float, longitude: float, penalty: Floats, max_meters: float
@@ -92,7 +92,7 @@ class Surroundings:
             penalty: By link, how many metres farther off it counts as being. Infinite if it may not be used.
             max_meters: No link beyond this is looked at.
         """
-        found = _roads_near(self._map, penalty, latitude, longitude, max_meters, True)
+        found = _roads_near(self._grids, penalty, latitude, longitude, max_meters, True)
         return sorted(map(NearbyRoad._make, found))
 
     def best_places(self, points: Floats, penalty: Floats) -> Places:
@@ -101,7 +101,7 @@ class Surroundings:
         table = np.empty((len(points), 4))
         for first in range(0, len(points), _POINTS_AT_ONCE):
             batch = slice(first, first + _POINTS_AT_ONCE)
-            _fill_best(self._map, penalty, points[batch], table[batch])
+            _fill_best(self._grids, penalty, points[batch], table[batch])
         link, fraction, meters, nearest_meters = table.T.copy()
         return Places(
             link.astype(np.int32), fraction, np.zeros(len(points), np.int32), meters, nearest_meters
@@ -174,7 +174,7 @@ def _hardest_between(
 
 @brief_kernel
 def _roads_near(
-    bundle: Bundle[_Map],
+    bundle: Bundle[_Grids],
     penalty: Floats,
     latitude: float,
     longitude: float,
@@ -204,9 +204,7 @@ def _roads_near(
                     first = wide(grid.segment[slot])
                     if penalty[link] == np.inf:
                         continue
-                    share, x, y = nearest_on_segment(
-                        shapes.points, first, latitude, longitude, east_scale
-                    )
+                    share, x, y = nearest_on_segment(shapes.points, first, latitude, longitude, east_scale)
                     meters = math.sqrt(x * x + y * y)
                     if meters > limit:
                         continue
@@ -230,9 +228,7 @@ def _roads_near(
 
 
 @brief_kernel
-def _fill_best(
-    bundle: Bundle[_Map], penalty: Floats, points: Floats, table: Floats
-) -> None:
+def _fill_best(bundle: Bundle[_Grids], penalty: Floats, points: Floats, table: Floats) -> None:
     """Write (link, fraction, metres, metres to the nearest link) for each point."""
     for point in range(len(points)):
         latitude, longitude = points[point, 0], points[point, 1]

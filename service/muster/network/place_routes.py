@@ -7,8 +7,8 @@ import numpy as np
 from muster.base.arrays import Floats, Indices
 from muster.base.bundles import Bundle
 from muster.base.kernels import kernel
-from muster.network.core import Core
-from muster.network.core_routes import CoreCosts, routes_by_core
+from muster.network.core import Core, CoreCosts
+from muster.network.core_routes import routes_by_core
 from muster.network.efficient_routes import Frontier, Wanted
 from muster.network.graph import Graph
 from muster.network.layer import LinkArcs

@@ -134,6 +134,11 @@ class Roads:
         return expressway
 
     @cached_property
+    def ruled_links(self) -> Longs:
+        """Those that have a `LinkRule`."""
+        return np.flatnonzero(self.rule_index)
+
+    @cached_property
     def has_street_rule(self) -> Flags:
         """By link: it is private, has a `LinkRule`, or is part of a banned path."""
         ruled: Flags = (self.flags & ACCESS > 0) | (self.rule_index > 0)

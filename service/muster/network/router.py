@@ -8,14 +8,16 @@ import numpy as np
 
 from muster.base.arrays import Bytes, Flags, Floats, Indices
 from muster.base.bundles import Bundle, bundled
-from muster.network.core_routes import CoreCosts, core_costs, routes_by_core
+from muster.network.arc_costs import arc_costs
+from muster.network.core import CoreCosts, core_costs
+from muster.network.core_routes import routes_by_core
 from muster.network.efficient_routes import Frontier, Wanted
 from muster.network.graph import PartLinks
 from muster.network.layer import Layer
 from muster.network.link_rules import VehicleSize, barred_sides
 from muster.network.part_links import Goals, Surface, entry_part_links, exit_part_links, goals_of
 from muster.network.place_routes import SearchedRoads, routes_from_places
-from muster.network.restrictions import BOTH_SIDES, Restriction, approach
+from muster.network.restrictions import Restriction, approach
 from muster.network.roads import Roads
 from muster.network.route import ArcShapes, Route, lay_out
 from muster.network.snapping import Places, Shapes
@@ -70,8 +72,8 @@ class Router:
         self.layer = layer
         self.link_cost = link_cost
         self.restrictions = restrictions
-        cost = np.array(link_cost, np.float64, order="C")
         slowdowns = [restriction for restriction in restrictions if not restriction.closes]
+        cost = np.require(link_cost.copy() if slowdowns else link_cost, np.float64, ["C", "W"])
         for slowdown in sorted(slowdowns, key=lambda slowdown: slowdown.time_factor):
             cost[slowdown.links] = link_cost[slowdown.links] * slowdown.time_factor  # the worst one stands
         self._closures = [restriction for restriction in restrictions if restriction.closes]
@@ -83,25 +85,14 @@ class Router:
             may_back_up=~roads.is_expressway & (on_foot > 0),
             barred=np.zeros(roads.link_count, np.uint8) if barred is None else barred,
         )
-
-        closed_link = self.surface.closed_link
-        closed_meters = (self.surface.closed_to - self.surface.closed_from) * roads.length_meters[closed_link]
-        through = cost.copy()  # the cost of each link from end to end
-        added = np.outer(closed_meters, (0.0, on_foot))  # by closed stretch, to the (min, max)
-        added[~self.surface.passable] = np.inf
-        both_ways = self.surface.closed_sides == BOTH_SIDES
-        np.add.at(through, closed_link[both_ways], added[both_ways])
-        self._arc_cost = through.T.take(layer.arc_link, axis=1)
-        for stretch in np.flatnonzero(~both_ways).tolist():
-            side = 2 * closed_link.item(stretch) + self.surface.closed_sides.item(stretch) // 2
-            arcs = layer.links.arcs[layer.links.start[side] : layer.links.start[side + 1]]
-            self._arc_cost[:, arcs] += added[stretch, :, None]
-        if barred is not None:
-            self._arc_cost[:, barred[layer.arc_link] >> layer.arc_forward & 1 > 0] = np.inf
         self._variants: dict[Hashable, Router] = {}
         self._sides_by_rule: dict[tuple[VehicleSize, frozenset[str]], Bytes] = {}
         self.has_closure: Flags = np.zeros(roads.link_count, np.bool_)
-        self.has_closure[closed_link] = True
+        self.has_closure[self.surface.closed_link] = True
+
+    def prepare(self) -> None:
+        """Do now what the first search for routes would otherwise wait for."""
+        _ = self._searched, self.arc_shapes
 
     def barred_sides(self, size: VehicleSize, conditions: frozenset[str]) -> Bytes:
         """As `link_rules.barred_sides`, for the rules of these roads."""
@@ -306,7 +297,13 @@ class Router:
 
     @cached_property
     def _core_costs(self) -> CoreCosts:
-        return core_costs(self.layer.core, self._arc_cost)
+        core = self.layer.core
+        return core_costs(core, arc_costs(self.layer, self.surface, more_rows=len(core.halves)))
+
+    @cached_property
+    def _arc_cost(self) -> Floats:
+        """By bound and arc."""
+        return arc_costs(self.layer, self.surface).T.copy()
 
     @cached_property
     def _reversed_core_costs(self) -> CoreCosts:
@@ -386,7 +383,11 @@ class Routes(NamedTuple):
         names = router.roads.names
         has_closures = len(router.surface.closed_link) > 0
         points, links, spans, numbers, summaries = lay_out(
-            router.arc_shapes, self.frontier.arc_start, self.frontier.arcs, self.ends, np.array(indices, np.int64)
+            router.arc_shapes,
+            self.frontier.arc_start,
+            self.frontier.arcs,
+            self.ends,
+            np.array(indices, np.int64),
         )
         routes = []
         first_point = first_link = first_street = 0

@@ -186,12 +186,16 @@ def router_for(router: Router, vehicles: Vehicles, origin: int, *, last_resort: 
         own_street = roads.rule_index.item(own_link), roads.name_index.item(own_link)
 
     def barred_links() -> Bytes:
-        barred = np.where(roads.flags & BRIDGE > 0, on_bridges[roads.rule_index], elsewhere[roads.rule_index])
+        ruled = roads.ruled_links
+        rules = roads.rule_index[ruled]
+        sides = np.where(roads.flags[ruled] & BRIDGE > 0, on_bridges[rules], elsewhere[rules])
         if own_street:
             # A vehicle evidently fits the street that it is on, but not its every bridge and tunnel.
             rule, name = own_street
-            at_ground = roads.flags & (BRIDGE | TUNNEL) == 0
-            barred[(roads.rule_index == rule) & (roads.name_index == name) & at_ground] = 0
+            at_ground = roads.flags[ruled] & (BRIDGE | TUNNEL) == 0
+            sides[(rules == rule) & (roads.name_index[ruled] == name) & at_ground] = 0
+        barred = np.zeros(roads.link_count, np.uint8)
+        barred[ruled] = sides
         return barred
 
     return router.barring((on_bridges.tobytes(), elsewhere.tobytes(), own_street), barred_links)

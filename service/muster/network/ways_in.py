@@ -245,7 +245,9 @@ class WayFinder:
         best = nearby[0]
         best_obstacle = _OBSTACLES[best.obstacle]
         best_detour = DETOUR_METERS[best_obstacle]
-        ways = [WayIn(best.link, best.fraction, best.meters, walk_time(best.meters, best_detour), best_obstacle)]
+        ways = [
+            WayIn(best.link, best.fraction, best.meters, walk_time(best.meters, best_detour), best_obstacle)
+        ]
         roads = self._roads
         limit = slack_limit(best.score)
         unused_meters = max(UNTIMED_WALK_METERS - best.meters, 0.0)  # so that stopping short is never free

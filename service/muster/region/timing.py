@@ -78,9 +78,10 @@ class Timing:
             self._place_spans[corner] = (len(pairs), len(pairs) + 1)
             pairs.append((_EVERY_CREW, self._rows[Kind.PLACE, corner]))
         self._at_corners = np.array(pairs, np.int64).reshape(-1, 2)
+        self.call_type = lru_cache(_REMEMBERED_KINDS_OF_CALL)(self._call_type)
         self._placeless_parts = lru_cache(_REMEMBERED_KINDS_OF_CALL)(self._sum_placeless)
 
-    def call_type(self, name: str) -> str:
+    def _call_type(self, name: str) -> str:
         """The model's own key for a type of call; empty if it has none."""
         if not name or not self._call_types:
             return ""
@@ -254,7 +255,9 @@ def _put_in_order(parts: Floats) -> None:
         for part in range(3):
             if part == LEAD:  # an arrival is never sooner than its own travel
                 for quantile in range(3):
-                    parts[LEAD, crew, quantile] = max(parts[LEAD, crew, quantile], parts[START, crew, quantile])
+                    parts[LEAD, crew, quantile] = max(
+                        parts[LEAD, crew, quantile], parts[START, crew, quantile]
+                    )
             typical = max(parts[part, crew, TYPICAL], 0.0)
             parts[part, crew, LOW] = min(max(parts[part, crew, LOW], 0.0), typical)
             parts[part, crew, TYPICAL] = typical

@@ -18,6 +18,7 @@ MAX_NEEDS = 50
 MAX_QUANTITY = 1_000_000
 CLOCK_SKEW_SECONDS = 60.0
 _YEAR_9999 = 253_402_300_799
+_CLOCKS = frozenset(DeadlineClock.values())
 
 
 def check_id(value: str, field: str) -> None:
@@ -80,7 +81,7 @@ def check_expiry(stamp: Timestamp, now: float) -> None:
 
 def check_urgency(priority: int, clock: int) -> None:
     check_range(priority, 0, LOWEST_PRIORITY, "priority")
-    check_choice(clock, DeadlineClock.values(), "clock")
+    check_choice(clock, _CLOCKS, "clock")
 
 
 def tidy_needs(needs: Sequence[Need]) -> None:

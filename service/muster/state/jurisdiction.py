@@ -75,4 +75,4 @@ class Jurisdiction:
     @cached_property
     def home_reach(self) -> HomeReach:
         """Its homes are where an engine would stop for each point of the population."""
-        return HomeReach(self.network.snap_homes(self.region.population.points))
+        return HomeReach(self.network.snap_homes(self.region.population.points), self.open_roads)

@@ -37,7 +37,7 @@ class Drive(NamedTuple):
     max_seconds: float
 
 
-class _Map(NamedTuple):
+class _CheckedRoads(NamedTuple):
     from_node: Indices
     to_node: Indices
     flags: Bytes
@@ -48,7 +48,7 @@ class _Map(NamedTuple):
     surface: Surface
 
 
-_maps: WeakKeyDictionary[Router, Bundle[_Map]] = WeakKeyDictionary()
+_bundles: WeakKeyDictionary[Router, Bundle[_CheckedRoads]] = WeakKeyDictionary()
 
 
 def follow_each(router: Router, origins: Places, drives: Sequence[Drive]) -> list[int]:
@@ -61,13 +61,13 @@ def follow_each(router: Router, origins: Places, drives: Sequence[Drive]) -> lis
     links = np.concatenate([drive.route.links for drive in drives])
     spans = np.concatenate([drive.route.spans for drive in drives])
     table = np.array(claims).reshape(len(drives), -1)
-    return _follow_each(_map_of(router), origins.link, origins.fraction, origins.facing, links, spans, table)
+    return _follow_each(_bundle_of(router), origins.link, origins.fraction, origins.facing, links, spans, table)
 
 
-def _map_of(router: Router) -> Bundle[_Map]:
-    if (known := _maps.get(router)) is None:
+def _bundle_of(router: Router) -> Bundle[_CheckedRoads]:
+    if (known := _bundles.get(router)) is None:
         roads = router.roads
-        new = _Map(
+        new = _CheckedRoads(
             from_node=router.layer.links.from_node,
             to_node=router.layer.links.to_node,
             flags=router.shapes.flags,
@@ -77,13 +77,13 @@ def _map_of(router: Router) -> Bundle[_Map]:
             has_street_rule=roads.has_street_rule,
             surface=router.surface,
         )
-        known = _maps[router] = bundled(new)
+        known = _bundles[router] = bundled(new)
     return known
 
 
 @brief_kernel
 def _follow_each(
-    bundle: Bundle[_Map],
+    bundle: Bundle[_CheckedRoads],
     link_of: Indices,
     fraction_of: Floats,
     facing_of: Indices,
@@ -110,7 +110,7 @@ def _follow_each(
 
 @leaf_kernel
 def _follow(
-    roads: _Map,
+    roads: _CheckedRoads,
     links: Indices,
     spans: Floats,
     start: tuple[int, float, int],
@@ -118,7 +118,9 @@ def _follow(
     seconds: tuple[float, float],
 ) -> int:
     """Follow the route from its start to its goal, spending the claimed seconds. Both must come to 0."""
-    from_node, to_node, flags, banned_turn_keys, has_banned_turn, is_expressway, has_street_rule, surface = roads
+    from_node, to_node, flags, banned_turn_keys, has_banned_turn, is_expressway, has_street_rule, surface = (
+        roads
+    )
     cost = surface.cost
     closed_link = surface.closed_link
     link, fraction, facing = start

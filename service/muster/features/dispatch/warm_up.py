@@ -38,7 +38,7 @@ def warm_up(jurisdiction: Jurisdiction) -> None:
     incident = WaitingIncident("", WaysIn.at(place), (Need("engine", 1, 60.0),), times)
     recommend(router, fleet, [incident])
     _warm_up_surge(jurisdiction, fleet, incident)
-    people = People(HomeReach(place), np.ones(1))
+    people = People(HomeReach(place, router), np.ones(1))
     coverage(router, fleet, people, "engine", 1.0, start_seconds=0.0, stations=place, move_ups=1)
     point = jurisdiction.network.point(0, 0.0)
     call = call_at(point, datetime.now(jurisdiction.region.time_zone), lights=True, call_type="")
