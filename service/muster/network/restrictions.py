@@ -1,6 +1,7 @@
 """Closed and slowed stretches of road, and how they are found from a point or an area."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -138,3 +139,20 @@ def approach(roads: Roads, closure: Restriction, link: int, fraction: float) -> 
         for node in junctions_of[stretch]:
             pending += stretches_at.pop(node, [])
     return joined
+
+
+def closed_stretches(
+    closures: Sequence[Restriction], passable: Sequence[Flags | None]
+) -> tuple[Indices, Floats, Floats, Bytes, Flags]:
+    """The columns of `Surface` that list them."""
+    link = np.concatenate([np.empty(0, np.int32), *(closure.links for closure in closures)])
+    start = np.concatenate([np.empty(0), *(closure.start for closure in closures)])
+    end = np.concatenate([np.empty(0), *(closure.end for closure in closures)])
+    sides = np.concatenate([np.empty(0, np.uint8), *(closure.sides for closure in closures)])
+    flags = (
+        np.zeros(len(closure.links), np.bool_) if stretches is None else stretches
+        for closure, stretches in zip(closures, passable, strict=True)
+    )
+    order = np.argsort(link, kind="stable")
+    open_to_site = np.concatenate([np.empty(0, np.bool_), *flags])
+    return link[order], start[order], end[order], sides[order], open_to_site[order]

@@ -8,6 +8,7 @@ import numpy as np
 from muster.base.arrays import Flags, Floats, Indices, Longs
 from muster.base.bundles import Bundle
 from muster.base.kernels import brief_kernel, leaf_kernel, unsigned, wide
+from muster.network.part_links import Surface
 from muster.network.roads import ACCESS, BACKWARD, FORWARD, GATE
 from muster.network.snapping import Shapes
 from muster.network.ways_in import WayIn
@@ -36,6 +37,20 @@ class ArcShapes(NamedTuple):
     link: Indices
     is_forward: Flags  # whether it runs along its link's shape
     rule_index: Indices  # by link
+
+
+def closed_meters(surface: Surface, has_closure: Flags, links: Indices, spans: Floats) -> float | None:
+    """That of a `Route` with these links and spans. `has_closure` is by link."""
+    meters = None
+    for step in has_closure.take(links).nonzero()[0].tolist():
+        side = int(spans[step, 1] > spans[step, 0])
+        on_link = (surface.closed_link == links[step]) & (surface.closed_sides >> side & 1 > 0)
+        start = surface.closed_from[on_link]
+        end = surface.closed_to[on_link]
+        overlap = np.minimum(end, spans[step].max()) - np.maximum(start, spans[step].min())
+        if (overlap > 0).any() or ((overlap == 0) & (start == end)).any():
+            meters = (meters or 0.0) + float(overlap.max() * surface.length_meters[links[step]])
+    return meters
 
 
 @brief_kernel

@@ -17,9 +17,9 @@ from muster.network.layer import Layer
 from muster.network.link_rules import VehicleSize, barred_sides
 from muster.network.part_links import Goals, Surface, entry_part_links, exit_part_links, goals_of
 from muster.network.place_routes import SearchedRoads, routes_from_places
-from muster.network.restrictions import Restriction, approach
+from muster.network.restrictions import Restriction, approach, closed_stretches
 from muster.network.roads import Roads
-from muster.network.route import ArcShapes, Route, lay_out
+from muster.network.route import ArcShapes, Route, closed_meters, lay_out
 from muster.network.snapping import Places, Shapes
 from muster.network.tables import add_direct_costs, graph_costs
 from muster.network.ways_in import WayIn, WaysIn
@@ -81,7 +81,7 @@ class Router:
             cost,
             roads.length_meters,
             on_foot,
-            *_closed_stretches(self._closures, passable or [None] * len(self._closures)),
+            *closed_stretches(self._closures, passable or [None] * len(self._closures)),
             may_back_up=~roads.is_expressway & (on_foot > 0),
             barred=np.zeros(roads.link_count, np.uint8) if barred is None else barred,
         )
@@ -344,23 +344,6 @@ class Router:
         )
 
 
-def _closed_stretches(
-    closures: Sequence[Restriction], passable: Sequence[Flags | None]
-) -> tuple[Indices, Floats, Floats, Bytes, Flags]:
-    """The columns of `Surface` that list them."""
-    link = np.concatenate([np.empty(0, np.int32), *(closure.links for closure in closures)])
-    start = np.concatenate([np.empty(0), *(closure.start for closure in closures)])
-    end = np.concatenate([np.empty(0), *(closure.end for closure in closures)])
-    sides = np.concatenate([np.empty(0, np.uint8), *(closure.sides for closure in closures)])
-    flags = (
-        np.zeros(len(closure.links), np.bool_) if stretches is None else stretches
-        for closure, stretches in zip(closures, passable, strict=True)
-    )
-    order = np.argsort(link, kind="stable")
-    open_to_site = np.concatenate([np.empty(0, np.bool_), *flags])
-    return link[order], start[order], end[order], sides[order], open_to_site[order]
-
-
 class Routes(NamedTuple):
     """The result of one search. Routes are laid out on request, as few of them are ever shown."""
 
@@ -381,7 +364,8 @@ class Routes(NamedTuple):
     def trace_each(self, indices: Sequence[int]) -> list[Route]:
         router = self.router
         names = router.roads.names
-        has_closures = len(router.surface.closed_link) > 0
+        surface = router.surface
+        has_closures = len(surface.closed_link) > 0
         points, links, spans, numbers, summaries = lay_out(
             router.arc_shapes,
             self.frontier.arc_start,
@@ -400,7 +384,7 @@ class Routes(NamedTuple):
                 own_spans,
                 [names[street] for street in numbers[first_street:streets_end]],
                 length_meters,
-                self._closed_meters(own_links, own_spans) if has_closures else None,
+                closed_meters(surface, router.has_closure, own_links, own_spans) if has_closures else None,
                 self.ways[way],
                 numbers[streets_end:steps_end],
             )
@@ -409,15 +393,3 @@ class Routes(NamedTuple):
             first_link = links_end
             first_street = steps_end
         return routes
-
-    def _closed_meters(self, links: Indices, spans: Floats) -> float | None:
-        surface = self.router.surface
-        meters = None
-        for step in self.router.has_closure.take(links).nonzero()[0].tolist():
-            side = int(spans[step, 1] > spans[step, 0])
-            on_link = (surface.closed_link == links[step]) & (surface.closed_sides >> side & 1 > 0)
-            start, end = surface.closed_from[on_link], surface.closed_to[on_link]
-            overlap = np.minimum(end, spans[step].max()) - np.maximum(start, spans[step].min())
-            if (overlap > 0).any() or ((overlap == 0) & (start == end)).any():
-                meters = (meters or 0.0) + float(overlap.max() * self.router.roads.length_meters[links[step]])
-        return meters

@@ -53,7 +53,7 @@ def find_routes(router: Router, destination: WaysIn, vehicles: Vehicles, wanted:
     through traffic. At any other limit it stops, and its crew goes on by foot.
     """
     free = router.routes_to(destination, vehicles.places, wanted)
-    barred = _barred_routes(router, free, vehicles)
+    barred = barred_routes(router, free, vehicles)
     if not barred:
         return VehicleRoutes([free], {}, set())
 
@@ -80,7 +80,7 @@ def find_routes(router: Router, destination: WaysIn, vehicles: Vehicles, wanted:
         latest = max((each.cost + wanted.lead[each.origin])[:, MAX].max(initial=0.0) for each in frontiers)
         as_far = wanted._replace(horizon_seconds=max(float(latest), wanted.horizon_seconds))
         free = router.routes_to(destination, vehicles.places, as_far)
-        barred.update(_barred_routes(router, free, vehicles))
+        barred.update(barred_routes(router, free, vehicles))
         found.without_lawful_route.update(
             _cut_off(router, destination, vehicles, beaten.intersection(barred))
         )
@@ -218,7 +218,7 @@ def _only(wanted: Wanted, origins: list[int]) -> Wanted:
     return wanted._replace(stock=stock)
 
 
-def _barred_routes(router: Router, free: Routes, vehicles: Vehicles) -> dict[int, BarredRoute]:
+def barred_routes(router: Router, free: Routes, vehicles: Vehicles) -> dict[int, BarredRoute]:
     """For each origin that may not take one of its routes, the surest such route."""
     roads = router.roads
     if not free.may_meet_rule:

@@ -61,7 +61,9 @@ def follow_each(router: Router, origins: Places, drives: Sequence[Drive]) -> lis
     links = np.concatenate([drive.route.links for drive in drives])
     spans = np.concatenate([drive.route.spans for drive in drives])
     table = np.array(claims).reshape(len(drives), -1)
-    return _follow_each(_bundle_of(router), origins.link, origins.fraction, origins.facing, links, spans, table)
+    return _follow_each(
+        _bundle_of(router), origins.link, origins.fraction, origins.facing, links, spans, table
+    )
 
 
 def _bundle_of(router: Router) -> Bundle[_CheckedRoads]:

@@ -13,9 +13,11 @@ from muster.network.link_rules import VehicleSize
 from muster.network.reach import HomeReach
 from muster.network.restrictions import whole_links
 from muster.network.route_table import RouteTables
+from muster.network.vehicle_routes import barred_routes, every_origin
 from muster.network.ways_in import WaysIn
 from muster.region.arrival.terms import Crew
 from muster.region.timing import call_at
+from muster.server.route_messages import encode_points
 from muster.state.jurisdiction import Jurisdiction
 
 
@@ -37,6 +39,9 @@ def warm_up(jurisdiction: Jurisdiction) -> None:
     )
     incident = WaitingIncident("", WaysIn.at(place), (Need("engine", 1, 60.0),), times)
     recommend(router, fleet, [incident])
+    routes = router.routes_to(incident.ways_in, place, every_origin(fleet.available))
+    barred_routes(router, routes._replace(may_meet_rule=True), fleet.vehicles)
+    encode_points(roads.points(0))
     _warm_up_surge(jurisdiction, fleet, incident)
     people = People(HomeReach(place, router), np.ones(1))
     coverage(router, fleet, people, "engine", 1.0, start_seconds=0.0, stations=place, move_ups=1)
