@@ -31,6 +31,11 @@ def leaf_kernel(function: _Function) -> _Function:
     return _compiled(function, _nrt=False)
 
 
+def inline_kernel(function: _Function) -> _Function:
+    """A leaf that is built into its callers, as passing its tuples of arrays would take longer than its work."""
+    return _compiled(function, _nrt=False, forceinline=True)
+
+
 def _compiled(function: _Function, **options: Any) -> _Function:
     dispatcher: Any = numba.njit(**options)(function)
     if dispatcher is not function:  # which it is under NUMBA_DISABLE_JIT
