@@ -125,10 +125,10 @@ def _carried_over(earlier: RouteTable, empty: RouteTable) -> RouteTable:
     """The `empty` table, with the pairs that the earlier one has too."""
     rows, earlier_rows = _in_common(map(id, empty.destinations), map(id, earlier.destinations))
     columns, earlier_columns = _in_common(empty.origins, earlier.origins)
+    cells = rows[:, None] * len(empty.origins) + columns
+    earlier_cells = earlier_rows[:, None] * len(earlier.origins) + earlier_columns
     for name in ("first", "route_count", "late_seconds", "is_last_resort", "links"):
-        getattr(empty, name)[rows[:, None], columns] = getattr(earlier, name)[earlier_rows][
-            :, earlier_columns
-        ]
+        getattr(empty, name).put(cells, getattr(earlier, name).take(earlier_cells))
     return empty._replace(seconds=earlier.seconds)
 
 

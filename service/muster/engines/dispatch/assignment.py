@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from muster.base.arrays import Floats, Longs
+from muster.base.arrays import Flags, Floats, Longs
+from muster.base.kernels import brief_kernel
 from muster.engines.dispatch import objective
 from muster.engines.dispatch.candidates import NeedCandidates
 from muster.engines.dispatch.cheapest_flow import FlowNetwork, cheapest_flow
@@ -63,18 +64,22 @@ def assign(roster: Roster, needs: Sequence[IncidentNeed], offers: Floats) -> Lon
         needs: Those to which they refer. On a tie, an earlier need gets the sooner unit.
         offers: As in `offers.py`.
     """
-    need_of = offers[:, NEED].astype(np.int64)
-    network, supplies, sink = _network(roster, needs, offers, need_of)
-    sent = cheapest_flow(network, supplies, sink)[: len(offers)]
-    filled = np.bincount(need_of, sent, len(needs)).astype(np.int64).tolist()
+    network, supplies, sink = _network(roster, needs, offers)
+    from_needs = slice(len(offers), len(offers) + len(needs))
+    flow = cheapest_flow(network, supplies, sink)
+    filled = flow[from_needs].tolist()
     tightest = _tightest_filled_first(needs, filled)
     if tightest == filled:
-        return sent
-    network.capacity[len(offers) : len(offers) + len(needs)] = tightest
+        return flow[: len(offers)]
+    network.capacity[from_needs] = tightest
     # An offer for a need that is cut to nothing would only be looked at in vain.
-    kept = np.flatnonzero(np.append(np.take(tightest, need_of), network.capacity[len(offers) :]))
-    flow = np.zeros(len(network.tail), np.int64)
-    flow[kept] = cheapest_flow(FlowNetwork(*(column[kept] for column in network)), supplies, sink)
+    is_wanted = np.ones(sink + 1, np.bool_)
+    is_wanted[network.tail[from_needs]] = tightest
+    kept = np.flatnonzero(is_wanted[network.head])
+    flow[:] = 0
+    flow[kept] = cheapest_flow(
+        FlowNetwork(*(column.take(kept, axis=0) for column in network)), supplies, sink
+    )
     return flow[: len(offers)]
 
 
@@ -99,15 +104,11 @@ def _take_best(roster: Roster, need: NeedCandidates) -> list[Selection]:
     return selections
 
 
-def _network(
-    roster: Roster, needs: Sequence[IncidentNeed], offers: Floats, need_of: Longs
-) -> tuple[FlowNetwork, Longs, int]:
+def _network(roster: Roster, needs: Sequence[IncidentNeed], offers: Floats) -> tuple[FlowNetwork, Longs, int]:
     """The network, its supplies and its sink. It has an arc for each offer, then one for each need, then the rest."""
-    source_of = offers[:, SOURCE].astype(np.int64)
-    supplier_of = roster.supplier_array[source_of]
-    suppliers = np.flatnonzero(np.bincount(supplier_of))
+    is_offered, takes_units = _offered(offers, roster.supplier_array, roster.is_unit, len(needs))
+    suppliers = is_offered.nonzero()[0]
     supplies = roster.quantities[suppliers]
-    takes_units = np.bincount(need_of, roster.is_unit[source_of], len(needs)).tolist()
     priorities = sorted({incident.priority for incident, _ in needs})
     levels = [priorities.index(incident.priority) for incident, _ in needs]
 
@@ -129,17 +130,38 @@ def _network(
         from_needs.append((first_need + index, incident_nodes[id(incident)], need.quantity, 0))
     staying_cost = objective.cost_of_not_sending(len(priorities))
     staying = [(supplier, sink, _UNLIMITED, staying_cost) for supplier in range(len(suppliers))]
-    tail, head, capacity, need_cost = np.array(from_needs + from_incidents + staying, np.int64).T
+    others = np.array(from_needs + from_incidents + staying, np.int64)
 
-    cost = objective.costs_of_sending(offers, np.array(levels, np.int64), len(priorities), len(tail))
-    cost[len(offers) :, objective.MEET_THE_NEED] = need_cost
-    network = FlowNetwork(
-        tail=np.concatenate((suppliers.searchsorted(supplier_of), tail)),
-        head=np.concatenate((first_need + need_of, head)),
-        capacity=np.concatenate((np.full(len(offers), _UNLIMITED), capacity)),
-        cost=cost,
-    )
-    return network, supplies, sink
+    cost = objective.costs_of_sending(offers, np.array(levels, np.int64), len(priorities), len(others))
+    cost[len(offers) :, objective.MEET_THE_NEED] = others[:, -1]
+    tail, head, capacity = _arcs(offers, suppliers.searchsorted(roster.supplier_array), first_need, others)
+    return FlowNetwork(tail, head, capacity, cost), supplies, sink
+
+
+@brief_kernel
+def _offered(offers: Floats, supplier_of: Longs, is_unit: Flags, need_count: int) -> tuple[Flags, Flags]:
+    """By supplier, whether it makes any offer; and by need, whether any unit does."""
+    is_offered = np.zeros(len(supplier_of), np.bool_)
+    takes_units = np.zeros(need_count, np.bool_)
+    for row in range(len(offers)):
+        source = int(offers[row, SOURCE])
+        is_offered[supplier_of[source]] = True
+        takes_units[int(offers[row, NEED])] |= is_unit[source]
+    return is_offered, takes_units
+
+
+@brief_kernel
+def _arcs(offers: Floats, node_of_source: Longs, first_need: int, others: Longs) -> Longs:
+    """Three rows: the tails, heads and capacities of the offers' arcs, and then of the `others`."""
+    arcs = np.empty((3, len(offers) + len(others)), np.int64)
+    for row in range(len(offers)):
+        arcs[0, row] = node_of_source[int(offers[row, SOURCE])]
+        arcs[1, row] = first_need + int(offers[row, NEED])
+        arcs[2, row] = _UNLIMITED
+    for row in range(len(others)):
+        for column in range(3):
+            arcs[column, len(offers) + row] = others[row, column]
+    return arcs
 
 
 def _tightest_filled_first(needs: Sequence[IncidentNeed], filled: list[int]) -> list[int]:

@@ -119,7 +119,7 @@ class CandidateSearch:
 
     def candidates(self, *, by_time: bool = False) -> list[list[Candidate]]:
         """For each need, from best to worst. `by_time` ranks sources and routes as if there were no deadline."""
-        offers = offers_for(self._fleet, self.incident, self.travels, by_time=by_time)
+        offers, _ = offers_for(self._fleet, [self.incident], [self.travels], by_time=by_time)
         return as_candidates(offers, len(self.incident.needs))
 
     def needs(self) -> list["NeedCandidates"]:

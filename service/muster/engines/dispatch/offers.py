@@ -1,12 +1,13 @@
 """What each source could do for each need of an incident, by its best route."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from muster.base.arrays import Flags, Floats, Indices
-from muster.base.kernels import brief_kernel
+from muster.base.kernels import leaf_kernel
 from muster.engines.dispatch.fleet import DeadlineClock, Fleet, WaitingIncident
 from muster.engines.dispatch.truth import truth_between
 from muster.network.interval import Interval
@@ -38,22 +39,30 @@ class Travels(NamedTuple):
 
 
 def offers_for(
-    fleet: Fleet, incident: WaitingIncident, travels: Travels, *, first_need: int = 0, by_time: bool = False
-) -> Floats:
+    fleet: Fleet, incidents: Sequence[WaitingIncident], travels: Sequence[Travels], *, by_time: bool = False
+) -> tuple[Floats, list[int]]:
     """A row for each need and each source that suits it, in order of need.
 
     Args:
         fleet: The sources.
-        incident: Its needs, clock and times.
-        travels: The routes of the sources that are on offer.
-        first_need: The number to give the incident's first need.
+        incidents: Their needs, clocks and times. The needs are numbered on from one incident to the next.
+        travels: By incident, the routes of the sources that are on offer.
         by_time: Rank sources and routes as if there were no deadline.
+
+    Returns:
+        The rows; and where each incident's begin, with the end of the last.
     """
-    deadlines, suits = fleet.roster.suiting(incident.needs)
-    times = incident.times
-    on_travel_clock = incident.clock is DeadlineClock.TRAVEL
-    off_route = times.start, times.lead, fleet.stale_position_seconds
-    return _offers(*travels, *off_route, deadlines, suits, first_need, on_travel_clock, by_time)
+    most = sum([len(each.needs) * len(own.source) for each, own in zip(incidents, travels, strict=True)])
+    offers = np.empty((most, NEED + 1))
+    starts = [0]
+    first_need = 0
+    for incident, own in zip(incidents, travels, strict=True):
+        needs = *fleet.roster.suiting(incident.needs), first_need
+        off_route = incident.times.start, incident.times.lead, fleet.stale_position_seconds
+        on_travel_clock = incident.clock is DeadlineClock.TRAVEL
+        starts.append(_add_offers(offers, starts[-1], *own, *off_route, *needs, on_travel_clock, by_time))
+        first_need += len(incident.needs)
+    return offers[: starts[-1]], starts
 
 
 def as_candidates(offers: Floats, need_count: int) -> list[list[Candidate]]:
@@ -76,8 +85,10 @@ def latest_min_that_counts(incident: WaitingIncident) -> Floats:
     return max(deadlines, default=-math.inf) - times.start[:-1, _MIN] - lead
 
 
-@brief_kernel
-def _offers(
+@leaf_kernel
+def _add_offers(
+    offers: Floats,
+    count: int,
     source_of: Indices,
     route_seconds: Floats,
     start: Floats,
@@ -88,10 +99,10 @@ def _offers(
     first_need: int,
     on_travel_clock: bool,
     by_time: bool,
-) -> Floats:
-    offers = np.empty((len(deadlines) * len(source_of), NEED + 1))
-    count = 0
-    for need, deadline in enumerate(deadlines):
+) -> int:
+    """Write one incident's after the `count` that there are, and return the new count."""
+    for need in range(len(deadlines)):
+        deadline = deadlines[need]
         for surest in range(len(source_of)):
             source = source_of[surest]
             if not suits[need, source] or (surest + 1 < len(source_of) and source_of[surest + 1] == source):
@@ -135,4 +146,4 @@ def _offers(
             offers[count, TRUTH_VALUE] = truth
             offers[count, NEED] = first_need + need
             count += 1
-    return offers[:count]
+    return count

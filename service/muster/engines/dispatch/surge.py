@@ -6,6 +6,7 @@ for every incident, so their times are kept in a table, and only what has change
 
 import math
 from collections.abc import Collection, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -81,14 +82,9 @@ class JointAssignment:
             travels.update(zip(indices, found, strict=True))
 
         self._needs = [(incident, need) for incident in incidents for need in incident.needs]
-        self._first_need = [0]  # by incident
-        self._first_offer = [0]
-        parts = []
-        for index, incident in enumerate(incidents):
-            parts.append(offers_for(fleet, incident, travels[index], first_need=self._first_need[-1]))
-            self._first_need.append(self._first_need[-1] + len(incident.needs))
-            self._first_offer.append(self._first_offer[-1] + len(parts[-1]))
-        self._offers = np.concatenate(parts)
+        self._first_need = [0, *accumulate(len(incident.needs) for incident in incidents)]  # by incident
+        in_order = [travels[index] for index in range(len(incidents))]
+        self._offers, self._first_offer = offers_for(fleet, incidents, in_order)
         self._sent = assign(fleet.roster, self._needs, self._offers)
         self._taken = np.flatnonzero(self._sent)  # the offers by which something is sent
         suppliers = fleet.roster.supplier_array
