@@ -2,11 +2,12 @@
 
 import gc
 import io
+import os
 import sys
 
-import typer
-
 from muster.base.errors import MusterError
+
+_INTERRUPTED = 130
 
 
 def main() -> None:
@@ -16,25 +17,38 @@ def main() -> None:
     from muster.cli.output import fail
     from muster_client import CallError
 
-    app = _app_for(sys.argv[1:])
-    gc.freeze()
-    gc.enable()
     try:
-        app(prog_name="muster")
+        if sys.argv[1:2] == ["dispatch"]:
+            _try_plain_dispatch(sys.argv[2:])
+        _run_any_command()
     except (MusterError, CallError) as error:
         fail(str(error))
         sys.exit(1)
 
 
-def _app_for(arguments: list[str]) -> typer.Typer:
-    """A dispatch does not wait while every other command is loaded."""
-    if arguments[:1] != ["dispatch"]:
-        from muster.cli.commands import app
-
-        return app
+def _try_plain_dispatch(arguments: list[str]) -> None:
+    """Answer and exit, without loading the other commands. It returns if the arguments need Typer."""
     from muster.cli.dispatch.commands import dispatch
+    from muster.cli.plain_flags import read_plain_flags
 
-    alone = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
-    alone.callback()(lambda: None)  # or Typer would take its one command for the program itself
-    alone.command("dispatch")(dispatch)
-    return alone
+    flags = read_plain_flags(dispatch, arguments)
+    if flags is None:
+        return
+    try:
+        dispatch(**flags)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes again as it exits
+        sys.exit(1)
+    gc.freeze()  # or the caller would wait for a last collection
+    sys.exit(0)
+
+
+def _run_any_command() -> None:
+    from muster.cli.commands import app
+
+    gc.freeze()
+    gc.enable()
+    app(prog_name="muster")
