@@ -262,8 +262,9 @@ def test_dispatches_back_to_back_are_a_flood_only_when_someone_else_dispatches(
     rules = admission.Admission(Metrics())
 
     async def is_urgent(caller):
-        async with rules.admitted(Lane.DISPATCH, RECOMMEND, admission.Purpose.ACTUAL, caller):
-            clock.now += 0.02
+        ticket = await rules.enter(Lane.DISPATCH, RECOMMEND, admission.Purpose.ACTUAL, caller)
+        clock.now += 0.02
+        rules.leave(ticket)
         await asyncio.sleep(0)
         return OWNER.get().is_urgent
 

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 from muster.base.errors import InputError, UnavailableError
 from muster.features.picture import messages as picture
-from muster.server import admission, json_messages, list_limits, requests
+from muster.server import grpc_intake, json_messages, list_limits, requests, room
 from muster.server.list_limits import ListLimits, check_encoded, check_json
 from muster.state import reducer
 from muster_client.v1.region_pb2 import ListRoadsResponse
@@ -172,7 +172,7 @@ def test_many_short_lists_count_together():
 
 
 def test_large_requests_share_a_lanes_memory_and_leave_small_ones_and_other_lanes_alone(server, monkeypatch):
-    monkeypatch.setattr(admission, "MAX_HELD_BYTES", 1_000_000)
+    monkeypatch.setattr(room, "MAX_HELD_BYTES", 1_000_000)
     padding = b" " * 400_000
     unknown_field = b"\xfa\x7f\x80\x80\x19" + b" " * (25 << 14)
     with ExitStack() as stack:
@@ -206,6 +206,31 @@ def test_a_call_whose_request_never_comes_holds_up_no_other_on_its_connection(se
     finally:
         done.set()
     assert stalled.code().name == "INVALID_ARGUMENT"
+
+
+def test_requests_are_read_in_turn_and_a_call_that_gives_up_leaves_the_line(server, monkeypatch):
+    monkeypatch.setattr(grpc_intake, "_LONGEST_READ_SECONDS", 280)
+    may_send = threading.Event()
+
+    def late():
+        may_send.wait(280)
+        yield b""
+
+    def reach_the_server():
+        assert over_grpc(server.channel, "RegionService/GetRegion")[0] == "OK"
+
+    get_state = server.channel.stream_unary(f"/muster.v1.{STATE}")
+    try:
+        first = get_state.future(late())
+        reach_the_server()
+        impatient, *others = (get_state.future(iter([b""]), timeout=120) for _ in range(4))
+        reach_the_server()
+        assert impatient.cancel()
+        reach_the_server()
+        assert not any(call.done() for call in others)
+    finally:
+        may_send.set()
+    assert [call.code().name for call in (first, *others)] == ["OK"] * 4
 
 
 def test_an_answer_written_in_parts_is_the_same_json():

@@ -64,6 +64,7 @@ async def running(settings: ServerSettings) -> AsyncIterator[RunningServer]:
     PositionRoutes(gateway, http, settings).add()
     grpc = GrpcServer(gateway, settings, certificates)
     async with AsyncExitStack() as stack:
+        stack.callback(gateway.accounting.flush)
         try:
             await grpc.start()
             http_address = await http.start()

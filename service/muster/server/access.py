@@ -47,13 +47,14 @@ class Access:
 
     def __init__(self, token_file: Path | None, *, client_certificates: bool) -> None:
         self._file = token_file
-        self._certificates = client_certificates
         self._version: tuple[int, int, int] | None = None
         self._tokens = {token.sha256: token for token in read_tokens(token_file)} if token_file else {}
         self.is_open = not (token_file or client_certificates)
 
     def check(self, credentials: Credentials, needed: Role) -> str:
         """The caller's name."""
+        if self.is_open:
+            return ""
         if self._file is not None:
             scheme, _, secret = credentials.authorization.partition(" ")
             token = (
@@ -67,7 +68,7 @@ class Access:
                 raise DeniedError("Only a token with the role position may be sent in a URL.")
         else:
             name = credentials.certificate_name
-            role = Role.DISPATCH if self._certificates else Role.ADMIN
+            role = Role.DISPATCH
         if not role.allows(needed):
             raise DeniedError(
                 f"This needs the role {needed.name.lower()}, and the caller has {role.name.lower()}."

@@ -5,11 +5,11 @@ import itertools
 import secrets
 import time
 import traceback
-from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Iterable, Mapping
-from contextlib import aclosing, asynccontextmanager
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import AsyncGenerator, Awaitable, Callable, Iterable, Mapping
+from contextlib import aclosing
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
-import structlog
 from google.protobuf import message_factory
 from google.protobuf.descriptor import MethodDescriptor
 from google.protobuf.message import Message
@@ -17,7 +17,8 @@ from grpc import StatusCode
 
 from muster.base.errors import InputError, MusterError, StartingError
 from muster.server.access import Access, Credentials, Role
-from muster.server.admission import Admission, Purpose, Queue, purpose_of
+from muster.server.accounting import Accounting
+from muster.server.admission import Admission, Purpose, Ticket, purpose_of
 from muster.server.gaps import gap_of
 from muster.server.metrics import Metrics
 from muster.server.refusal import RefusalError
@@ -29,10 +30,11 @@ REQUEST_ID = "x-request-id"
 MIN_REVISION = "muster-min-revision"
 
 _Encoded = TypeVar("_Encoded")
-_logger = structlog.get_logger()
+_NO_CREDENTIALS = Credentials()
 
 
-class RpcMethod(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class RpcMethod:
     descriptor: MethodDescriptor
     name: str  # such as "DispatchService/Recommend"
     service: type[Service]
@@ -42,20 +44,34 @@ class RpcMethod(NamedTuple):
     solver: str  # its label in the metrics, if it runs one
     holds_problem: bool
     request_type: type[Message]
+    request_fields: frozenset[str]
     response_type: type[Message]
 
     def raw_request(self, data: bytes, *, is_json: bool) -> RawRequest:
         return RawRequest(self.request_type, data, is_json, self.holds_problem)
 
 
-class Envelope(NamedTuple):
+@dataclass(slots=True)
+class Envelope:
     """What comes with a request."""
 
     request_id: str
     credentials: Credentials
     min_revision: str
     peer: str  # tells callers apart where there are no tokens or certificates
-    deadline: float | None = None  # on the wall clock, which workers share
+    deadline: float | None  # on the wall clock, which workers share
+
+
+class _Progress:
+    """What a call has come to hold, and what its log line is to say."""
+
+    __slots__ = ("code", "details", "started", "ticket")
+
+    def __init__(self, request_id: str) -> None:
+        self.started = time.perf_counter()
+        self.code = StatusCode.CANCELLED
+        self.details: dict[str, object] = {"request_id": request_id}
+        self.ticket: Ticket | None = None
 
 
 class Gateway:
@@ -70,11 +86,13 @@ class Gateway:
         self.stopping = False
         self._instances: dict[type[Service], Service] = {}
         self.admission = Admission(metrics)
-        prefix = secrets.token_hex(4)
-        self._ids = (f"{prefix}-{serial}" for serial in itertools.count(1))
-        self._succeeded = {method.name: metrics.rpcs.labels(method.name, "OK") for method in self.methods}
-        unary = (method.name for method in self.methods if not method.descriptor.server_streaming)
-        self._durations = {name: metrics.rpc_seconds.labels(name) for name in unary}
+        self._id_prefix = secrets.token_hex(4)
+        self._serials = itertools.count(1)
+        self.accounting = Accounting(
+            metrics,
+            methods=[method.name for method in self.methods],
+            unary_methods=[method.name for method in self.methods if not method.descriptor.server_streaming],
+        )
         metrics.ready.set_function(lambda: not self.why_unready)
 
     @property
@@ -91,16 +109,16 @@ class Gateway:
         self._instances = {service: service(runtime) for service in self.services}
         self.runtime = runtime
 
-    def envelope(self, headers: Mapping[str, Any], certificate_name: str, peer: str) -> Envelope:
-        given = headers.get(REQUEST_ID, "")
-        usable = 0 < len(given) <= 128 and given.isascii() and given.isprintable()
-        request_id = given if usable else next(self._ids)
-        return Envelope(
-            request_id,
-            Credentials(headers.get("authorization", ""), certificate_name),
-            headers.get(MIN_REVISION, ""),
-            peer,
-        )
+    def envelope(
+        self, headers: Mapping[str, Any], certificate_name: str, peer: str, deadline: float | None = None
+    ) -> Envelope:
+        request_id = headers.get(REQUEST_ID)
+        if not (request_id and len(request_id) <= 128 and request_id.isascii() and request_id.isprintable()):
+            request_id = f"{self._id_prefix}-{next(self._serials)}"
+        credentials = _NO_CREDENTIALS
+        if not self.access.is_open:
+            credentials = Credentials(headers.get("authorization", ""), certificate_name)
+        return Envelope(request_id, credentials, headers.get(MIN_REVISION, ""), peer, deadline)
 
     async def unary(
         self,
@@ -110,12 +128,21 @@ class Gateway:
         encode: Callable[[Message], Awaitable[_Encoded]],
     ) -> _Encoded:
         """The answer, as `encode` writes it. That is part of the call's work, and has its threads."""
-        async with self._serving(method, envelope, raw) as (request, call, _):
+        progress = _Progress(envelope.request_id)
+        try:
+            request, call = await self._begin(method, envelope, raw, progress)
             started = time.perf_counter()
             response: Message = await method.handler(self._instances[method.service], request, call)
             if method.solver:
                 self.metrics.solved(method.solver, time.perf_counter() - started, gap_of(response))
-            return await encode(response)
+            answer = await encode(response)
+            progress.code = StatusCode.OK
+            return answer
+        except Exception as error:
+            raise _refusal(error, envelope, progress) from error
+        finally:
+            request = raw  # an error's traceback keeps this frame
+            self._end(method, raw, progress)
 
     async def stream(
         self,
@@ -126,16 +153,26 @@ class Gateway:
     ) -> AsyncGenerator[_Encoded]:
         """Each of the stream's messages, as `encode` writes it."""
         precedence = self.admission.precedence
-        async with self._serving(method, envelope, raw) as (request, call, queue):
+        progress = _Progress(envelope.request_id)
+        try:
+            request, call = await self._begin(method, envelope, raw, progress)
+            assert progress.ticket
+            _, _, caller = queue = progress.ticket.queue
             started = time.perf_counter()
             async with aclosing(method.handler(self._instances[method.service], request, call)) as responses:
                 async for response in responses:
                     if not precedence.is_clear:
-                        await precedence.turn(queue, queue.caller)
+                        await precedence.turn(queue, caller)
                     self.access.check(envelope.credentials, method.role)  # its token may have been revoked
                     if method.solver and (gap := gap_of(response)) is not None:
                         self.metrics.solved(method.solver, time.perf_counter() - started, gap)
                     yield await encode(response)
+            progress.code = StatusCode.OK
+        except Exception as error:
+            raise _refusal(error, envelope, progress) from error
+        finally:
+            request = raw  # an error's traceback keeps this frame
+            self._end(method, raw, progress)
 
     async def take_turn(self, envelope: Envelope) -> None:
         """Let urgent calls go before work for one that has not been admitted."""
@@ -148,75 +185,56 @@ class Gateway:
         await self.take_turn(envelope)  # those who are refused can flood too
         refusal = RefusalError(error, envelope.request_id)
         if method:
-            self._account(
-                method,
-                refusal.code,
-                0.0,
-                {"method": method.name, "request_id": envelope.request_id, "error": refusal.text},
-            )
+            details = {"request_id": envelope.request_id, "error": refusal.text}
+            self.accounting.note(method.name, refusal.code, 0.0, details)
         return refusal
 
-    @asynccontextmanager
-    async def _serving(
-        self, method: RpcMethod, envelope: Envelope, raw: RawRequest
-    ) -> AsyncIterator[tuple[Message | RawRequest, RpcCall, Queue]]:
-        started = time.perf_counter()
-        code = StatusCode.CANCELLED
-        record: dict[str, Any] = {"method": method.name, "request_id": envelope.request_id}
-        try:
-            if principal := self.access.check(envelope.credentials, method.role):
-                record["principal"] = principal
-            if (runtime := self.runtime) is None:
-                raise StartingError(
-                    "The server is starting. The first start compiles its kernels, which takes a minute."
-                )
-            request: Message | RawRequest = raw
-            purpose = Purpose.LARGE
-            if raw.is_brief:
-                request = await self._decoded_at_once(raw, envelope)
-                purpose = Purpose.SUPPOSED if method.solver else purpose_of(request)
-            caller = principal or envelope.peer
-            async with self.admission.admitted(method.lane, method.name, purpose, caller) as queue:
-                if request is raw and not method.holds_problem:
-                    request = await asyncio.to_thread(raw.decoded)
-                if write_id := getattr(request, "request_id", ""):
-                    record["write_request_id"] = write_id[:128]
-                if envelope.min_revision and runtime.store.database.shared:
-                    await runtime.catch_up(_revision(envelope.min_revision))
-                yield request, RpcCall(runtime, principal, envelope.deadline), queue
-            code = StatusCode.OK
-        except Exception as error:
-            refusal = RefusalError(error, envelope.request_id)
-            code = refusal.code
-            record["error"] = refusal.text
-            if not isinstance(error, MusterError):
-                record["exc_info"] = error
-            traceback.clear_frames(error.__traceback__)  # they may hold all that was built from the request
-            raise refusal from error
-        finally:
-            raw.discard()
-            request = raw
-            # Kept until the answer is on its way.
-            asyncio.get_running_loop().call_soon(
-                self._account, method, code, time.perf_counter() - started, record
+    async def _begin(
+        self, method: RpcMethod, envelope: Envelope, raw: RawRequest, progress: _Progress
+    ) -> tuple[Message | RawRequest, RpcCall]:
+        """The handler's arguments, once the call may start."""
+        if principal := self.access.check(envelope.credentials, method.role):
+            progress.details["principal"] = principal
+        if (runtime := self.runtime) is None:
+            raise StartingError(
+                "The server is starting. The first start compiles its kernels, which takes a minute."
             )
-
-    async def _decoded_at_once(self, raw: RawRequest, envelope: Envelope) -> Message:
-        try:
-            return raw.decoded()
-        except InputError:
-            await self.take_turn(envelope)
-            raise
-
-    def _account(self, method: RpcMethod, code: StatusCode, seconds: float, record: dict[str, Any]) -> None:
-        if code is StatusCode.OK:
-            self._succeeded[method.name].inc()
+        request: Message | RawRequest = raw
+        if raw.is_brief:
+            try:
+                request = raw.decoded()
+            except InputError:
+                await self.take_turn(envelope)
+                raise
+            purpose = Purpose.SUPPOSED if method.solver else purpose_of(request, method.request_fields)
         else:
-            self.metrics.rpcs.labels(method.name, code.name).inc()
-        if duration := self._durations.get(method.name):
-            duration.observe(seconds)
-        write = _logger.error if code is StatusCode.INTERNAL else _logger.info
-        write("rpc", code=code.name, seconds=round(seconds, 6), **record)
+            purpose = Purpose.LARGE
+        caller = principal or envelope.peer
+        progress.ticket = await self.admission.enter(method.lane, method.name, purpose, caller)
+        if request is raw and not method.holds_problem:
+            request = await asyncio.to_thread(raw.decoded)
+        if "request_id" in method.request_fields and (write_id := getattr(request, "request_id", "")):
+            progress.details["write_request_id"] = write_id[:128]
+        if envelope.min_revision and runtime.store.database.shared:
+            await runtime.catch_up(_revision(envelope.min_revision))
+        return request, RpcCall(runtime, principal, envelope.deadline)
+
+    def _end(self, method: RpcMethod, raw: RawRequest, progress: _Progress) -> None:
+        raw.discard()
+        if progress.ticket:
+            self.admission.leave(progress.ticket)
+        seconds = time.perf_counter() - progress.started
+        self.accounting.note(method.name, progress.code, seconds, progress.details)
+
+
+def _refusal(error: Exception, envelope: Envelope, progress: _Progress) -> RefusalError:
+    refusal = RefusalError(error, envelope.request_id)
+    progress.code = refusal.code
+    progress.details["error"] = refusal.text
+    if not isinstance(error, MusterError):
+        progress.details["exc_info"] = error
+    traceback.clear_frames(error.__traceback__)  # they may hold all that was built from the request
+    return refusal
 
 
 def _method(service: type[Service], descriptor: MethodDescriptor) -> RpcMethod:
@@ -231,6 +249,7 @@ def _method(service: type[Service], descriptor: MethodDescriptor) -> RpcMethod:
         solver=handler.rules.solver,
         holds_problem=handler.rules.holds_problem,
         request_type=message_factory.GetMessageClass(descriptor.input_type),
+        request_fields=frozenset(descriptor.input_type.fields_by_name),
         response_type=message_factory.GetMessageClass(descriptor.output_type),
     )
 

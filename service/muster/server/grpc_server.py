@@ -2,10 +2,9 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from contextlib import aclosing, suppress
 from typing import Any
-from weakref import WeakValueDictionary
 
 import grpc
 from google.protobuf.message import Message
@@ -18,7 +17,7 @@ from muster.server.certificates import Certificates
 from muster.server.gateway import REQUEST_ID, Envelope, Gateway, RpcMethod
 from muster.server.grpc_intake import Intake
 from muster.server.refusal import RefusalError
-from muster.server.requests import RawRequest
+from muster.server.room import Room
 from muster.server.settings import MAX_REQUEST_BYTES, Address, ServerSettings
 
 _Context = grpc.aio.ServicerContext[Any, Any]
@@ -35,7 +34,6 @@ _HEALTH_CHECK_SECONDS = 0.25
 
 class GrpcServer:
     def __init__(self, gateway: Gateway, settings: ServerSettings, certificates: Certificates | None) -> None:
-        self._intakes: WeakValueDictionary[tuple[str, str], Intake] = WeakValueDictionary()
         self._gateway = gateway
         self._server = grpc.aio.server(options=_OPTIONS)
         self._health = health.aio.HealthServicer()
@@ -83,49 +81,50 @@ class GrpcServer:
         return settings.grpc._replace(port=port)
 
     def _envelope(self, context: _Context) -> Envelope:
-        names = () if self._gateway.access.is_open else context.auth_context().get("x509_common_name", ())
-        headers = {key: value for key, value in context.invocation_metadata() or ()}  # noqa: C416
-        envelope = self._gateway.envelope(
-            headers, next(iter(names), b"").decode(errors="replace"), context.peer()
-        )
+        certificate_name = ""
+        if not self._gateway.access.is_open:
+            names = context.auth_context().get("x509_common_name", ())
+            certificate_name = next(iter(names), b"").decode(errors="replace")
+        headers: dict[str, Any] = dict(context.invocation_metadata() or ())
         seconds_left = context.time_remaining()
-        return envelope if seconds_left is None else envelope._replace(deadline=time.time() + seconds_left)
+        deadline = None if seconds_left is None else time.time() + seconds_left
+        return self._gateway.envelope(headers, certificate_name, context.peer(), deadline)
 
     def _handler(self, method: RpcMethod) -> "grpc.RpcMethodHandler[Any, Any]":
         """It is declared to take a stream, which is the same on the wire, so that the request is read only for
         a caller who may send it, and only in its turn."""
+        gateway = self._gateway
+        intake = Intake()
+        is_stream = method.descriptor.server_streaming
 
         async def serve(_: object, context: _Context) -> bytes | None:
             envelope = self._envelope(context)
             context.set_trailing_metadata(((REQUEST_ID, envelope.request_id),))
+            raw = method.raw_request(b"", is_json=False)
+            room = Room(gateway.admission.held_bytes, method.lane)
             try:
-                with self._gateway.admission.room(method.lane) as grow_to:
-                    raw = await self._read(method, envelope, context, grow_to)
-                    if not is_stream:
-                        return await self._gateway.unary(method, envelope, raw, _encoded)
-                    async with aclosing(self._gateway.stream(method, envelope, raw, _encoded)) as responses:
-                        async for response in responses:
-                            await context.write(response)
+                try:
+                    gateway.access.check(envelope.credentials, method.role)
+                    raw.data = await intake.read(envelope.peer, context)
+                    room.grow_to(len(raw.data))
+                except MusterError as error:
+                    raw.discard()
+                    raise await gateway.turn_away(method, envelope, error) from error
+                if not is_stream:
+                    return await gateway.unary(method, envelope, raw, _encoded)
+                async with aclosing(gateway.stream(method, envelope, raw, _encoded)) as responses:
+                    async for response in responses:
+                        await context.write(response)
             except RefusalError as refusal:
+                room.release()  # before its caller hears
                 await _refuse(context, refusal, envelope)
+            finally:
+                room.release()
             return None
 
-        if is_stream := method.descriptor.server_streaming:
+        if is_stream:
             return grpc.stream_stream_rpc_method_handler(serve)
         return grpc.stream_unary_rpc_method_handler(serve)
-
-    async def _read(
-        self, method: RpcMethod, envelope: Envelope, context: _Context, grow_to: Callable[[int], None]
-    ) -> RawRequest:
-        raw = method.raw_request(b"", is_json=False)
-        try:
-            self._gateway.access.check(envelope.credentials, method.role)
-            raw.data = await self._intakes.setdefault((envelope.peer, method.name), Intake()).read(context)
-            grow_to(len(raw.data))
-        except MusterError as error:
-            raw.discard()
-            raise await self._gateway.turn_away(method, envelope, error) from error
-        return raw
 
     def _add_reflection(self) -> None:
         """Under both of its names, and for callers who may read."""

@@ -20,6 +20,7 @@ from muster.server.gateway import REQUEST_ID, Envelope, Gateway, RpcMethod
 from muster.server.json_messages import to_document, to_json
 from muster.server.refusal import RefusalError
 from muster.server.requests import RawRequest
+from muster.server.room import Room
 from muster.server.settings import MAX_REQUEST_BYTES
 
 # Larger messages are converted on a thread, so as not to hold up a dispatch.
@@ -55,8 +56,10 @@ class JsonApi:
                     self._gateway.access.check(
                         envelope.credentials, method.role
                     )  # before its body is taken in
-                    grow_to = stack.enter_context(self._gateway.admission.room(method.lane))
-                    body = await _read(request, method, grow_to, partial(self._gateway.take_turn, envelope))
+                    room = Room(self._gateway.admission.held_bytes, method.lane)
+                    stack.callback(room.release)
+                    take_turn = partial(self._gateway.take_turn, envelope)
+                    body = await _read(request, method, room.grow_to, take_turn)
                     raw = method.raw_request(body, is_json=True)
                     del body  # `raw.discard` is to free it
                 except MusterError as error:

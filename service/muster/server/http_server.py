@@ -89,7 +89,8 @@ class HttpServer:
             self._gateway.access.check(envelope.credentials, Role.READ)
         except MusterError as error:
             return refusal_response(RefusalError(error, envelope.request_id), envelope)
-        OWNER.set(Owner(pool="metrics", queue="metrics", is_urgent=False))
+        OWNER.set(Owner(pool="metrics", queue="metrics", is_urgent=False, flooding_caller=None))
+        self._gateway.accounting.flush()
         body = await asyncio.to_thread(generate_latest, self._gateway.metrics.registry)
         return web.Response(body=body, headers={"content-type": CONTENT_TYPE_LATEST})
 

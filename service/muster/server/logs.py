@@ -8,19 +8,32 @@ import select
 import threading
 import time
 from collections import deque
+from functools import lru_cache
 
 import structlog
 
 MAX_WAITING_BYTES = 4 << 20
 _STANDARD_ERROR = 2
-_GATHER_SECONDS = 0.02  # lines are written together, so that a call does not wake a thread
+_GATHER_SECONDS = 0.001  # for the rest of the lines that come together
 _FLUSH_SECONDS = 2.0
+_ENCODER = json.JSONEncoder(default=repr, check_circular=False)
 _TOKEN = re.compile(r"muster_[\w-]{43}")
 
 
 def redacted(text: str) -> str:
     """Without any token. Muster logs no header or URL, but a caller may put one where it does not belong."""
-    return _TOKEN.sub("[token]", text)
+    return _TOKEN.sub("[token]", text) if "muster_" in text else text
+
+
+def timestamp(seconds: float) -> str:
+    """A time since the epoch, as a line gives it."""
+    whole, microseconds = divmod(int(seconds * 1e6), 1_000_000)
+    return f"{_date_and_time(whole)}.{microseconds:06d}Z"
+
+
+@lru_cache(maxsize=1)
+def _date_and_time(seconds: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(seconds))
 
 
 class LogWriter(logging.Handler):
@@ -31,14 +44,15 @@ class LogWriter(logging.Handler):
         self.dropped_lines = 0
         self._lines: deque[bytes] = deque()
         self._waiting_bytes = 0
-        self._changed = threading.Condition()
+        self._lock = threading.RLock()
+        self._changed = threading.Condition(self._lock)
 
     def start(self) -> None:
         threading.Thread(target=self._run, name="logs", daemon=True).start()
 
     def msg(self, line: str) -> None:
         data = f"{line}\n".encode()
-        with self._changed:
+        with self._lock:
             if self._waiting_bytes + len(data) > MAX_WAITING_BYTES:
                 self.dropped_lines += 1
                 return
@@ -98,22 +112,23 @@ def _write(data: bytes) -> bytes:
 WRITER = LogWriter()
 
 
+def _rendered(logger: object, level: str, record: structlog.typing.EventDict) -> str:
+    """One step where structlog would take four, as every call has a line. It may bring its own timestamp."""
+    record["level"] = level
+    record["timestamp"] = record.pop("timestamp", None) or timestamp(time.time())
+    if "exc_info" in record:
+        record = structlog.processors.format_exc_info(logger, level, record)
+    return redacted(_ENCODER.encode(record))
+
+
 def configure_logs() -> None:
-    render = structlog.processors.JSONRenderer(
-        lambda record, **options: redacted(json.dumps(record, **options))
-    )
-    shared: list[structlog.typing.Processor] = [
-        structlog.processors.add_log_level,
-        structlog.processors.TimeStamper(fmt="iso", utc=True),
-        structlog.processors.format_exc_info,
-    ]
     structlog.configure(
-        processors=[*shared, render],
+        processors=[_rendered],
         wrapper_class=structlog.make_filtering_bound_logger(logging.INFO),
         logger_factory=lambda *_: WRITER,
         cache_logger_on_first_use=True,
     )
     WRITER.start()
-    WRITER.setFormatter(structlog.stdlib.ProcessorFormatter(processor=render, foreign_pre_chain=shared))
+    WRITER.setFormatter(structlog.stdlib.ProcessorFormatter(processor=_rendered))
     logging.basicConfig(level=logging.WARNING, handlers=[WRITER], force=True)
     logging.captureWarnings(capture=True)

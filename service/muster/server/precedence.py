@@ -44,33 +44,34 @@ class Precedence:
     def __init__(self) -> None:
         self._urgent_calls = 0
         self._urgent_until = 0.0
-        self._clear_for_threads = threading.Event()
-        self._clear_for_turns = asyncio.Event()
-        self._expected_until: dict[str, float] = {}  # for the last two callers of urgent calls
+        self._paused_threads: list[threading.Lock] = []  # each waits for its lock to be released
+        self._clear_for_turns: asyncio.Future[None] | None = None
+        # The last caller of an urgent call, until when they are expected, and until when any other is.
+        self._expected = ("", 0.0, 0.0)
         self._waiting: dict[Hashable, deque[_Turn]] = {}
         self._giving_turns: asyncio.Task[None] | None = None
 
     def begin(self) -> None:
         """An urgent call has arrived."""
-        self._clear_for_threads.clear()
-        self._clear_for_turns.clear()
         self._urgent_calls += 1
         self._urgent_until = time.monotonic() + URGENT_SECONDS
 
     def expect_more(self, caller: str) -> None:
         """Keep the event loop mostly free for this caller's next urgent call."""
-        self._expected_until.pop(caller, None)
-        self._expected_until[caller] = time.monotonic() + _EXPECTED_SECONDS
-        if len(self._expected_until) > 2:  # of any two, one is another caller than a turn's own
-            del self._expected_until[next(iter(self._expected_until))]
+        last_caller, until, others_until = self._expected
+        if caller != last_caller:
+            others_until = until
+        self._expected = (caller, time.monotonic() + _EXPECTED_SECONDS, others_until)
 
     def end(self) -> None:
         """An urgent call has been answered."""
         self._urgent_calls -= 1
         if not self._urgent_calls:
             self._urgent_until = 0.0
-            self._clear_for_threads.set()
-            self._clear_for_turns.set()
+            while self._paused_threads:
+                self._paused_threads.pop().release()
+            if self._clear_for_turns and not self._clear_for_turns.done():
+                self._clear_for_turns.set_result(None)
 
     @property
     def is_clear(self) -> bool:
@@ -87,8 +88,8 @@ class Precedence:
 
     def expects_other(self, caller: str) -> bool:
         """Whether someone else has just made an urgent call."""
-        now = time.monotonic()
-        return any(now < until for other, until in self._expected_until.copy().items() if other != caller)
+        last_caller, until, others_until = self._expected
+        return time.monotonic() < (others_until if caller == last_caller else until)
 
     def rest_after(self, work_seconds: float, caller: str) -> float:
         """How long to leave the interpreter free after some work for a caller."""
@@ -106,7 +107,7 @@ class Precedence:
             now = time.monotonic()
             if now < unpaused_until or now > self._urgent_until or _holds_shared_lock(frame):
                 return
-            self._clear_for_threads.wait(min(self._urgent_until - now, URGENT_SECONDS - paused_seconds))
+            self._pause_thread(min(self._urgent_until - now, URGENT_SECONDS - paused_seconds))
             paused_seconds = paused_seconds + time.monotonic() - now if self._urgent_until else 0.0
             if paused_seconds >= URGENT_SECONDS:
                 paused_seconds = 0.0
@@ -118,6 +119,14 @@ class Precedence:
         finally:
             sys.setprofile(None)
 
+    def _pause_thread(self, seconds: float) -> None:
+        """Until no call is urgent, but for no longer than this."""
+        lock = threading.Lock()
+        lock.acquire()
+        self._paused_threads.append(lock)
+        if self._urgent_until:  # or it ended before the lock was there to be released
+            lock.acquire(timeout=max(seconds, 0.0))
+
     def _is_held(self) -> bool:
         return time.monotonic() < self._urgent_until
 
@@ -126,9 +135,10 @@ class Precedence:
         rest_seconds = 0.0
         while self._waiting:
             if self._is_held() and not overdue:
+                self._clear_for_turns = asyncio.get_running_loop().create_future()
                 with suppress(TimeoutError):
                     async with asyncio.timeout(_LONGEST_HOLD_OF_TURNS_SECONDS):
-                        await self._clear_for_turns.wait()
+                        await self._clear_for_turns
                 overdue = sum(map(len, self._waiting.values())) if self._is_held() else 0
             overdue = max(overdue - 1, 0)
             queue = next(iter(self._waiting))

@@ -15,7 +15,7 @@ _BRIEF_JSON_BYTES = 4 << 10
 _BRIEF_ENCODED_BYTES = 16 << 10
 
 
-@dataclass
+@dataclass(slots=True)
 class RawRequest:
     """A request as it came. It is decoded by being unpickled, so a worker can do that in the server's place."""
 

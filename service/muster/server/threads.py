@@ -7,8 +7,9 @@ from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from muster.server.precedence import Precedence
 
@@ -16,13 +17,14 @@ _THREADS_IN_A_POOL = 4
 _PLANNER_THREADS = 8
 
 
-class Owner(NamedTuple):
+@dataclass(slots=True)
+class Owner:
     """The call that the present task serves."""
 
     pool: Hashable  # calls of different pools never wait for each other's threads
     queue: Hashable  # the jobs of one queue run one at a time, so that a flood takes one thread
     is_urgent: bool
-    flooding_caller: str | None = None  # if the call found others like it under way; its thread then rests
+    flooding_caller: str | None  # if the call found others like it under way; its thread then rests
 
 
 OWNER: ContextVar[Owner | None] = ContextVar("owner", default=None)
