@@ -1,5 +1,6 @@
 import asyncio
 import queue
+import threading
 
 from muster.base.errors import StateError
 from muster.state.planning import Draft
@@ -66,6 +67,28 @@ def test_a_change_abandons_the_old_solve_and_plans_reach_watchers_in_order(shift
     plans = (entry.events[0].plan_published for entry in day.client.watch(0))
     summaries = (plan.summary for plan in plans if plan.planner == "counter" and not plan.HasField("plan"))
     assert [next(summaries) for _ in range(3)] == ["about 0", "about 1", "exactly 1"]
+
+
+def test_a_plan_that_was_overtaken_before_its_first_draft_is_published_and_taken_no_further(shift):
+    class Slow(Counter):
+        async def plan(self, snapshot):
+            has_begun.set()
+            await asyncio.to_thread(may_draft.wait, 280)
+            async for draft in super().plan(snapshot):
+                yield draft
+                taken_further.append(draft.summary)
+
+    has_begun = threading.Event()
+    may_draft = threading.Event()
+    taken_further = []
+    day = shift("A--B", {})
+    start(day, Slow())
+    assert has_begun.wait(120)
+    day.close("AB")
+    may_draft.set()
+    assert eventually(lambda: taken_further) == ["about 1"]
+    plans = (entry.events[0].plan_published for entry in day.client.watch(0))
+    assert next(plan.summary for plan in plans if plan.planner == "counter") == "about 0"
 
 
 def status_supposing(day):

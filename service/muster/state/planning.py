@@ -127,6 +127,8 @@ class Planning:
                     await asyncio.wrap_future(self._store.submit(Write.of([Event(plan_published=published)])))
                 stage = stage + 1
                 self.error = ""
+                if self._changed.is_set() and not final:
+                    return  # before the next stage takes a worker, which cancelling it would kill
                 drafted.set()
 
     def _inputs_of(self, snapshot: Snapshot) -> tuple[int, object, bool]:
