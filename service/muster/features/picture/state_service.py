@@ -91,19 +91,22 @@ class StateService(Service):
         if past:
             call.current = await asyncio.to_thread(self.runtime.store.at, request.revision)
         snapshot = await call.supposing(request.what_if)
-        response = await asyncio.to_thread(
-            picture.describe, snapshot, snapshot.record_time if past else time.time()
-        )
-        response.header.CopyFrom(call.header)
+        about_server = pb.GetStateResponse(header=call.header)
         if call.current.revision:
-            response.record_time.CopyFrom(checks.to_timestamp(call.current.record_time))
-        self._add_plans(snapshot, response)
+            about_server.record_time.CopyFrom(checks.to_timestamp(call.current.record_time))
         if not past:
             connections = self.runtime.part(Connections)
-            response.feeds.extend(poller.status() for poller in connections.pollers)
-            response.webhooks.extend(sender.status() for sender in connections.senders)
-        await asyncio.to_thread(abridge, response, max_bytes)
-        return response
+            about_server.feeds.extend(poller.status() for poller in connections.pollers)
+            about_server.webhooks.extend(sender.status() for sender in connections.senders)
+
+        def describe() -> pb.GetStateResponse:
+            response = picture.describe(snapshot, snapshot.record_time if past else time.time())
+            response.MergeFrom(about_server)
+            self._add_plans(snapshot, response)
+            abridge(response, max_bytes)
+            return response
+
+        return await asyncio.to_thread(describe)
 
     def _add_plans(self, snapshot: Snapshot, response: pb.GetStateResponse) -> None:
         for name, status in sorted(snapshot.plans.items()):
