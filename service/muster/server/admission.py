@@ -76,9 +76,11 @@ class Admission:
             metrics.in_flight.labels(name).set_function(lambda lane=lane: self._in_lane[lane])  # type: ignore[misc]
             metrics.request_bytes.labels(name).set_function(lambda lane=lane: self.held_bytes[lane])  # type: ignore[misc]
 
-    async def enter(self, lane: Lane, method: str, purpose: Purpose, caller: str) -> Ticket:
+    async def enter(
+        self, lane: Lane, method: str, purpose: Purpose, caller: str, *, will_wait: bool = False
+    ) -> Ticket:
         """Returns when the call may start, and directs its `asyncio.to_thread` jobs to the right threads.
-        It must then `leave`."""
+        It must then `leave`. One that `will_wait` for other calls is not urgent, as it would hold them up."""
         precedence = self.precedence
         now = time.monotonic()
         is_positions = purpose is Purpose.POSITIONS
@@ -91,7 +93,7 @@ class Admission:
         if self._in_lane[lane] >= lane:
             await self._refuse_unless_spare(lane, queue, caller, is_alone=is_alone)
         is_pressing = (lane, purpose) in _PRESSING
-        is_urgent = is_pressing and is_alone and not was_costly
+        is_urgent = is_pressing and is_alone and not (was_costly or will_wait)
         ticket = Ticket(
             pool=(lane, is_pressing),
             queue=queue,
@@ -109,7 +111,7 @@ class Admission:
             precedence.begin()
             if not is_positions:
                 precedence.expect_more(caller)
-        elif not (is_alone and precedence.is_clear and not precedence.expects_other(caller)):
+        elif not (is_alone or is_positions) or not precedence.is_clear or precedence.expects_other(caller):
             self._deferred[lane].inc()
             try:
                 await precedence.turn(queue, caller, together=_POSITIONS_IN_A_TURN if is_positions else 1)

@@ -210,7 +210,10 @@ class Gateway:
         else:
             purpose = Purpose.LARGE
         caller = principal or envelope.peer
-        progress.ticket = await self.admission.enter(method.lane, method.name, purpose, caller)
+        will_wait = purpose is Purpose.POSITIONS and runtime.store.gathers_positions
+        progress.ticket = await self.admission.enter(
+            method.lane, method.name, purpose, caller, will_wait=will_wait
+        )
         if request is raw and not method.holds_problem:
             request = await asyncio.to_thread(raw.decoded)
         if "request_id" in method.request_fields and (write_id := getattr(request, "request_id", "")):

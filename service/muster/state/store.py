@@ -5,7 +5,6 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
-from contextlib import suppress
 from enum import Enum, auto
 from types import MappingProxyType
 from typing import Any, NamedTuple, TypeVar
@@ -24,7 +23,10 @@ from muster_client.v1.events_pb2 import LogEntry
 RETAINED_EVENTS = 1_000_000
 MAX_WAITING_WRITES = 2_000
 _GROUP = 200
+# While positions come from several senders, they wait this long to share a flush, or until there are this many.
 _GATHER_SECONDS = 0.01
+_GATHERED_POSITIONS = 5
+_CROWDED_SECONDS = 0.1  # for how long two positions under way at once show that there are several senders
 _FOLLOW_SECONDS = 0.05
 _RECONNECT_SECONDS = 0.25
 _IDLE_SECONDS = 1.0
@@ -71,13 +73,15 @@ class Store:
         self._accepting = threading.Lock()
         self._refusal = ""  # why no more tasks are taken
         self._closed = False
-        self._crowded = False
+        self._last_positions: Future[LogEntry] | None = None
+        self._crowded_until = 0.0
+        self._stop_gathering = threading.Event()
         self._writer = Writer(
             database,
             jurisdiction,
             retained_events=retained_events,
             advisers=self.advisers,
-            on_advised=lambda: self._queue.put(_Signal.ADVISED),
+            on_advised=lambda: self._hand_over(_Signal.ADVISED),
         )
         self.listeners = self._writer.listeners
         self.readers = self._writer.readers
@@ -124,6 +128,11 @@ class Store:
     def waiting_writes(self) -> int:
         return self._queue.qsize()
 
+    @property
+    def gathers_positions(self) -> bool:
+        """Whether a position that was submitted now might wait for company."""
+        return time.monotonic() < self._crowded_until
+
     def submit(self, write: Write) -> Future[LogEntry]:
         """Resolves once the entry is durable, `current` reflects it, and its results are final."""
         if self.waiting_writes >= MAX_WAITING_WRITES:
@@ -165,7 +174,7 @@ class Store:
         """Writes that are waiting are made first, unless the database holds them up."""
         self._closed = True
         self._refuse("The server is stopping, so nothing was recorded.")
-        self._queue.put(_Signal.CLOSE)
+        self._hand_over(_Signal.CLOSE)
         self._thread.join(_CLOSE_SECONDS)
         if self._thread.is_alive():
             self.database.interrupt()
@@ -181,7 +190,18 @@ class Store:
         with self._accepting:
             if self._refusal:
                 raise UnavailableError(self._refusal)
-            self._queue.put(task)
+            self._hand_over(task)
+
+    def _hand_over(self, task: _Task) -> None:
+        may_gather = False
+        if isinstance(task, Write) and _is_positions(task):
+            if self._last_positions and not self._last_positions.done():
+                self._crowded_until = time.monotonic() + _CROWDED_SECONDS
+            self._last_positions = task.outcome
+            may_gather = self._queue.qsize() + 2 < _GATHERED_POSITIONS  # with this one, and the writer's
+        self._queue.put(task)
+        if not may_gather:
+            self._stop_gathering.set()
 
     def _refuse(self, reason: str) -> None:
         with self._accepting:
@@ -204,17 +224,17 @@ class Store:
         wait = _IDLE_SECONDS
         if self.database.shared:
             wait = _RECONNECT_SECONDS if self._writer.read_failure else _FOLLOW_SECONDS
-        tasks = []
-        with suppress(queue.Empty):
-            tasks.append(self._queue.get(timeout=max(self._writer.seconds_to_wait(wait), 0.001)))
-            # While positions come from many senders, they wait a moment for company, to share a flush.
-            until = time.monotonic() + (_GATHER_SECONDS if self._crowded else 0.0)
-            while len(tasks) < _GROUP:
-                last = tasks[-1]
-                if not (isinstance(last, Write) and Content.of(last.entry) is Content.POSITIONS):
-                    until = 0.0
-                tasks.append(self._queue.get(timeout=max(until - time.monotonic(), 0.0)))
-        self._crowded = len(tasks) > 1
+        try:
+            tasks = [self._queue.get(timeout=max(self._writer.seconds_to_wait(wait), 0.001))]
+        except queue.Empty:
+            return []
+        if self.gathers_positions and _is_positions(tasks[0]):
+            self._stop_gathering.wait(_GATHER_SECONDS)
+        self._stop_gathering.clear()
+        while len(tasks) < _GROUP and not self._queue.empty():
+            tasks.append(self._queue.get())
+        if len(tasks) == _GROUP:  # what is left behind may not be positions
+            self._stop_gathering.set()
         return tasks
 
     def _abandon(self, tasks: list[_Task]) -> None:
@@ -230,6 +250,10 @@ class Store:
                         "The server has stopped. Send the same request again: it is recorded only once."
                     )
                 )
+
+
+def _is_positions(task: _Task) -> bool:
+    return isinstance(task, Write) and Content.of(task.entry) is Content.POSITIONS
 
 
 def _do(job: _Job) -> None:
