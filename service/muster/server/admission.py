@@ -17,7 +17,7 @@ _REMEMBERED_QUEUES = 1_000
 _FLOOD_SHARE = 0.5
 _FLOOD_SECONDS = 0.05  # how far it must run ahead of that share
 _FLOOD_REMEMBERED_SECONDS = 1.0
-_POSITIONS_IN_A_TURN = 16  # a whole fleet shares one queue, and would fall behind with one
+_POSITIONS_IN_A_TURN = 64  # a whole fleet shares one queue, and would fall behind on a busy machine
 _NO_COST = (False, 0.0)
 
 
