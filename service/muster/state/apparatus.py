@@ -68,6 +68,8 @@ class Apparatus:
 
     def unit(self, unit_id: str) -> LiveUnit | None:
         """None if there is no such unit, or if this import of the region lacks its station."""
+        if "units" in vars(self):
+            return self.units.get(unit_id)
         base = self.jurisdiction.units.get(unit_id)
         update = self.updates.get(unit_id, _NO_UPDATE)
         station_id = update.station_id or (base.station_id if base else "")

@@ -258,7 +258,7 @@ class Writer:
     def _publish(self, snapshot: Snapshot, arrived: Sequence[Written]) -> None:
         if snapshot is self.current:
             return
-        _guarded(lambda: snapshot.roads.driving)  # made here, so that no read waits for it
+        _guarded(_prepare_roads, snapshot)
         self.current = snapshot
         self.unsettled.held |= {written.entry.revision: Held(written) for written in arrived}
         self._tell_listeners([written.entry for written in arrived])
@@ -274,6 +274,11 @@ class Writer:
             self.settled_revision = revision
             for reader in self.readers:
                 _guarded(reader, revision, entries)
+
+
+def _prepare_roads(snapshot: Snapshot) -> None:
+    """Before it is published, so that no read waits for them."""
+    snapshot.roads.driving.prepare()
 
 
 def _guarded(function: Callable[..., object], *arguments: Any) -> None:
