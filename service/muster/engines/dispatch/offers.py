@@ -57,10 +57,13 @@ def offers_for(
     starts = [0]
     first_need = 0
     for incident, own in zip(incidents, travels, strict=True):
-        needs = *fleet.roster.suiting(incident.needs), first_need
-        off_route = incident.times.start, incident.times.lead, fleet.stale_position_seconds
+        deadlines, suits = fleet.roster.suiting(incident.needs)
         on_travel_clock = incident.clock is DeadlineClock.TRAVEL
-        starts.append(_add_offers(offers, starts[-1], *own, *off_route, *needs, on_travel_clock, by_time))
+        times = own.route_seconds, incident.times.start, incident.times.lead, fleet.stale_position_seconds
+        end = _add_offers(
+            offers, starts[-1], own.source, *times, deadlines, suits, first_need, on_travel_clock, by_time
+        )
+        starts.append(end)
         first_need += len(incident.needs)
     return offers[: starts[-1]], starts
 
