@@ -187,7 +187,7 @@ def test_a_device_that_has_lost_its_fix_does_not_keep_its_position_fresh(server,
 
 
 def test_a_standing_unit_is_logged_seldom_and_one_that_gives_no_speed_gets_a_heading(server, unit):
-    start = time.time() - 60
+    start = int(time.time()) - 60  # whole, so that the log's rounding cannot shorten an interval
     for step in range(0, 50, 5):
         phone(server, unit, B, timestamp=start + step, speed=0.4, bearing=10)
     assert len(moves(server, unit)) == 3
