@@ -24,8 +24,8 @@ from muster.engines.shelter_closing.arrays import (
 from muster.engines.shelter_closing.relocation_paths import cheapest_paths
 
 # By round, the penalty for a shelter that holds twice its capacity, as a multiple of a person's mean cost of moving.
-_STIFFNESS = np.concatenate((np.geomspace(0.3, 3, 100), np.geomspace(3, 100, 30)))
-_MOST_PRICE_STEP = 1.5  # in the same units
+_STIFFNESS = np.concatenate((np.geomspace(0.3, 3, 70), np.geomspace(3, 100, 80)))
+_MOST_PRICE_STEP = 5.0  # in the same units
 _SPARE_PATHS = 3  # for each group, beyond those that it starts with
 
 
@@ -83,10 +83,9 @@ def balance(
             break
         _shift_people(arrays, routes, next_shelter, price, stiffness * penalty, excess)
         price = np.maximum(price + min(stiffness / 2, _MOST_PRICE_STEP) * penalty * excess, 0)
+    _take_out_excess(routes, excess)
     used = routes.people > 0
-    return Balanced(
-        _without_excess(PathFlows(routes.paths[used], routes.people[used]), excess), best_price, bound
-    )
+    return Balanced(PathFlows(routes.paths[used], routes.people[used]), best_price, bound)
 
 
 def _in_slots(arrays: ClosingArrays, flows: PathFlows) -> _Routes:
@@ -103,18 +102,18 @@ def _in_slots(arrays: ClosingArrays, flows: PathFlows) -> _Routes:
     return _Routes(first_slot, stay[order[is_first]], paths, people, path_costs(arrays, paths))
 
 
-def _without_excess(flows: PathFlows, excess: Longs) -> PathFlows:
+@kernel
+def _take_out_excess(routes: _Routes, excess: Longs) -> None:
     """Take people out of the shelters that hold too many, those who go home soonest first."""
-    people = flows.people.copy()
-    excess = excess.copy()
-    steps = np.arange(len(excess))
-    present = flows.paths >= 0
-    for path in np.flatnonzero((present & (excess[steps, flows.paths] > 0)).any(axis=1))[::-1]:
-        cells = steps[present[path]], flows.paths[path, present[path]]
-        taken = min(max(excess[cells].max(), 0), people[path])
-        people[path] -= taken
-        excess[cells] -= taken
-    return PathFlows(flows.paths[people > 0], people[people > 0])
+    for group in range(len(routes.stay) - 1, -1, -1):
+        steps = range(1, routes.stay[group] + 1)
+        for slot in range(routes.first_slot[group], routes.first_slot[group + 1]):
+            taken = 0
+            for step in steps:
+                taken = max(taken, min(excess[step, routes.paths[slot, step]], routes.people[slot]))
+            routes.people[slot] -= taken
+            for step in steps:
+                excess[step, routes.paths[slot, step]] -= taken
 
 
 @kernel
