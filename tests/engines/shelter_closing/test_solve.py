@@ -9,7 +9,15 @@ from hypothesis import strategies as st
 
 from muster.base.errors import InputError
 from muster.base.time_limit import TimeLimit
-from muster.engines.shelter_closing import bound_ascent, relocation_paths, search
+from muster.engines.shelter_closing import (
+    balancing,
+    bound_ascent,
+    bound_paths,
+    bound_steps,
+    relocation_paths,
+    rough_search,
+    search,
+)
 from muster.engines.shelter_closing.problem import ClosingProblem, NoPlanError, Origin
 from muster.engines.shelter_closing.solve import ClosingMethod, solve, warm_up
 from tests.engines.shelter_closing.cases import along_a_road, cost_by_schedule, shelter, tiny_problems, town
@@ -175,6 +183,13 @@ def test_a_start_is_kept_when_another_schedule_only_ties_with_it():
         assert solved(problem, schedule=start).schedule == start
 
 
+def test_like_shelters_with_free_moves_are_proven_without_trying_every_order():
+    shelters = [shelter(f"S{i}", 100, 1000, [70, 49, 34, 24, 16, 11]) for i in range(20)]
+    plan = solved(along_a_road(*shelters, rate=0.0))
+    assert plan.total_cost == pytest.approx(1000 * (10 + 7 + 5 + 4 + 3))
+    assert plan.proven_optimal
+
+
 def test_a_city_too_large_to_search_whole_reaches_its_target_gap():
     plan = solved(town(60, 4, seed=0), target_gap=0.06)
     assert plan.gap <= 0.06
@@ -203,15 +218,15 @@ def test_the_per_person_programme_refuses_a_large_problem():
 
 def test_warming_up_leaves_nothing_to_compile_within_a_time_limit():
     warm_up()
-    members = [
-        member for module in (bound_ascent, relocation_paths, search) for member in vars(module).values()
-    ]
+    modules = (balancing, bound_ascent, bound_paths, bound_steps, relocation_paths, rough_search, search)
+    members = [member for module in modules for member in vars(module).values()]
     kernels = [member for member in members if hasattr(member, "signatures")]
     compiled = [len(kernel.signatures) for kernel in kernels]
     solved(town(55, 3, seed=1), target_gap=0.1)
     solved(town(5, 2, seed=1), schedule={"S0": 1})
     assert [len(kernel.signatures) for kernel in kernels] == compiled
-    assert max(compiled) == 1
+    # Only the copying of prices serves two precisions.
+    assert [kernel for kernel in kernels if len(kernel.signatures) > 1] in ([], [bound_ascent._copy])
 
 
 def test_compiling_the_kernels_is_not_charged_to_the_time_limit(monkeypatch):

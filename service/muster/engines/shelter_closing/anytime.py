@@ -91,7 +91,9 @@ class _AnytimeSearch:
                 self._anneal_from(arrays, self.best, self.best.last_open, self._price, temperature=0)
             )
             yield
-        tree = BranchAndBound(arrays, self._time_limit, best_cost=lambda: self.best.cost, offer=self._offer)
+        tree = BranchAndBound(
+            arrays, self._time_limit, best_cost=lambda: self.best.cost, offer=self._offer, memory_share=1.0
+        )
         self._tree = tree
         yield from self._work_at_root(tree)
         yield from self._branch_and_improve(tree)
@@ -102,15 +104,15 @@ class _AnytimeSearch:
             tree.tighten_root(rounds, memory)
             yield
             if self._by_district and not self._is_rough and stage < len(_ROOT_ASCENTS) - 1:
-                opened = tree.dive(stages=6) if stage else tree.root.average.opened
+                opened = tree.dive(stages=6) if stage else tree.root.opened
                 self._try_schedule(round_schedule(self._arrays, opened, self._random, noise=0), slack=0.02)
                 yield
             else:
-                yield from self._improve(tree.root.average.opened)
+                yield from self._improve(tree.root.opened)
 
     def _branch_and_improve(self, tree: BranchAndBound) -> Iterator[None]:
         """The longer that local search goes without a gain, the more turns branching gets."""
-        opened = tree.root.average.opened
+        opened = tree.root.opened
         most_branches = 1 if self._by_district else 40
         rounds_without_gain = 0
         while not tree.exhausted:

@@ -1,377 +1,192 @@
 """Kernels of the volume algorithm, which raises the Lagrangian bound that bound.py describes."""
 
-from typing import NamedTuple
-
 import numpy as np
-from numpy.typing import NDArray
 
 from muster.base.arrays import Floats, Longs
-from muster.base.kernels import kernel, leaf_kernel, wide
+from muster.base.kernels import kernel, leaf_kernel
 from muster.engines.shelter_closing.arrays import ClosingArrays
+from muster.engines.shelter_closing.bound_blocks import LANES, Blocks, Singles, UsableColumns
+from muster.engines.shelter_closing.bound_paths import Multipliers, Routing, price_paths, send_groups
+from muster.engines.shelter_closing.bound_steps import MOST_PRICE, Ascent, CountCuts, step_prices
 
-Singles = NDArray[np.float32]
-
-# How fast the prices of capacity and of counts move, against those of the links.
-_CAPACITY_WEIGHT = 0.3
-_COUNT_WEIGHT = 0.05
-
-# The fields of a cohort.
-_ORIGIN = 0
-_FIRST_STAY = 1
-_LAST_STAY = 2
-_FIRST_ROW = 3  # the row of its step 1
-
-
-class Neighbourhoods(NamedTuple):
-    """Each origin's neighbourhood. A row is one step of one cohort; a column is one neighbour."""
-
-    neighbours: Longs  # [origin, column], without the last column, which is elsewhere
-    first_km: Floats  # [origin, column]
-    km: Floats  # [origin, column, column]. No way round is shorter than the direct one
-    cohorts: Longs  # [cohort, field], in order of origin. The fields are numbered above
-    present: Floats  # [row]: the cohort's people who are still in a shelter
-
-
-class Multipliers(NamedTuple):
-    """The prices of the three kinds of constraint."""
-
-    link: Singles  # [row, column], for each person
-    capacity: Floats  # [step, shelter]
-    open_count: Floats  # [step]
-
-
-class RelaxedAverage(NamedTuple):
-    """A running mean of the relaxed solutions, which nears the linear programme's own."""
-
-    share: Singles  # [row, column]
-    load: Floats  # [step, shelter]
-    opened: Floats  # [step, shelter]
-
-
-class _PathWork(NamedTuple):
-    """Working space for the paths of one cohort."""
-
-    cheapest: Longs  # [step]: the shelter that stands for elsewhere
-    capacity_price: Floats  # [step, column]
-    earned: Floats  # [step, column]
-    path_cost: Floats  # [step, column]
-    best_column: Longs  # [step]
-    # As paths are followed back, the people in each column that has any.
-    party_column: Longs
-    party_people: Floats
-
-
-@leaf_kernel
-def _route_cohorts(
-    arrays: ClosingArrays,
-    neighbourhoods: Neighbourhoods,
-    prices: Multipliers,
-    work: _PathWork,
-    share: Singles,
-    weight: float,
-    load: Floats,
-    income: Floats,
-) -> float:
-    """Everyone's shortest path. Adds it to `share` at `weight`, and fills the loads and what the links earn."""
-    step_end, place_count = load.shape
-    neighbours, first_km, all_km, cohorts, present = neighbourhoods
-    cheapest, capacity_price, earned, path_cost, best_column, party_column, party_people = work
-    columns = first_km.shape[1]
-    elsewhere = columns - 1
-    for step in range(1, step_end):
-        capacity_price[step, elsewhere] = np.inf
-        for shelter in range(place_count):
-            load[step, shelter] = 0.0
-            income[step, shelter] = 0.0
-            if (
-                arrays.latest[shelter] >= step
-                and prices.capacity[step, shelter] < capacity_price[step, elsewhere]
-            ):
-                cheapest[step] = shelter
-                capacity_price[step, elsewhere] = prices.capacity[step, shelter]
-    total = 0.0
-    for cohort in range(len(cohorts)):
-        origin = cohorts[cohort, _ORIGIN]
-        last_stay = cohorts[cohort, _LAST_STAY]
-        row = cohorts[cohort, _FIRST_ROW] - 1
-        near = neighbours[origin]
-        km = all_km[origin]
-        if cohort == 0 or cohorts[cohort - 1, _ORIGIN] != origin:
-            for step in range(1, step_end):
-                for column in range(elsewhere):
-                    may_open = arrays.latest[near[column]] >= step
-                    capacity_price[step, column] = prices.capacity[step, near[column]] if may_open else np.inf
-
-        # Forwards: the least cost of being in each column at each step, which is the same for every stay.
-        for step in range(1, last_stay + 1):
-            here = path_cost[step]
-            if step == 1:
-                for column in range(columns):
-                    here[column] = arrays.rate[1] * first_km[origin, column]
-            else:
-                _move_on(path_cost[step - 1], best_column[step - 1], km, arrays.rate[step], here)
-            link = prices.link[row + step]
-            people = present[row + step]
-            for column in range(columns):
-                here[column] += capacity_price[step, column] + link[column]
-            for column in range(columns):
-                earned[step, column] += people * link[column]
-            best_column[step] = _least(here)
-
-        # Backwards: the paths that have those costs. They merge, and never part.
-        parties = wide(0)
-        for step in range(last_stay, 0, -1):
-            here = path_cost[step]
-            for party in range(parties):
-                if party_column[party] != best_column[step]:
-                    party_column[party] = _came_from(here, km, arrays.rate[step + 1], party_column[party])
-            if step >= cohorts[cohort, _FIRST_STAY] and arrays.groups[origin, step]:
-                party_column[parties] = best_column[step]
-                party_people[parties] = arrays.groups[origin, step]
-                total += party_people[parties] * here[best_column[step]]
-                parties = _merge(party_column, party_people, parties + 1)
-            for party in range(parties):
-                column = party_column[party]
-                share[row + step, column] += weight * party_people[party] / present[row + step]
-                load[step, cheapest[step] if column == elsewhere else near[column]] += party_people[party]
-
-        if cohort == len(cohorts) - 1 or cohorts[cohort + 1, _ORIGIN] != origin:
-            for step in range(1, step_end):
-                for column in range(elsewhere):
-                    income[step, near[column]] += earned[step, column]
-                    earned[step, column] = 0.0
-    return total
-
-
-@leaf_kernel
-def _move_on(before: Floats, best_column: int, km: Floats, rate: float, after: Floats) -> None:
-    """Fill `after` with the least cost of reaching each column, from the costs `before`."""
-    least = before[best_column]
-    legs = km[best_column]
-    for column in range(len(after)):
-        after[column] = least + rate * legs[column]
-    for start in range(len(after)):
-        so_far = before[start]
-        if so_far < after[start]:  # or a path that has been tried leads everywhere as cheaply
-            legs = km[start]
-            for column in range(len(after)):
-                onward = so_far + rate * legs[column]
-                after[column] = min(after[column], onward)
-
-
-@leaf_kernel
-def _least(costs: Floats) -> int:
-    best = 0
-    least = costs[0]
-    for column in range(1, len(costs)):
-        if costs[column] < least:
-            best = column
-            least = costs[column]
-    return best
-
-
-@leaf_kernel
-def _came_from(costs: Floats, km: Floats, rate: float, next_column: int) -> int:
-    """The column from which `next_column` is reached most cheaply."""
-    best = next_column
-    least = costs[next_column]
-    for column in range(len(costs)):
-        if costs[column] < least and costs[column] + rate * km[column, next_column] < least:
-            best = column
-            least = costs[column] + rate * km[column, next_column]
-    return best
-
-
-@leaf_kernel
-def _merge(party_column: Longs, party_people: Floats, parties: int) -> int:
-    """Join the parties that are in one column. Returns how many are left."""
-    kept = 0
-    for party in range(parties):
-        same = 0
-        while same < kept and party_column[same] != party_column[party]:
-            same += 1
-        party_people[same] = party_people[party] + (party_people[same] if same < kept else 0.0)
-        party_column[same] = party_column[party]
-        kept += same == kept
-    return kept
-
-
-@kernel
-def _choose_schedule(
-    arrays: ClosingArrays, prices: Multipliers, income: Floats, last_open: Longs, regret: Floats
-) -> float:
-    """Each shelter's best last step, given what it earns by being open."""
-    total = 0.0
-    for shelter in range(len(last_open)):
-        earned = 0.0
-        best = np.inf
-        for step in range(len(income)):
-            if step:
-                earned += (
-                    income[step, shelter]
-                    + prices.capacity[step, shelter] * arrays.capacity[step, shelter]
-                    + prices.open_count[step]
-                )
-            allowed = arrays.earliest[shelter] <= step <= arrays.latest[shelter]
-            regret[shelter, step] = arrays.closing_cost[shelter, step] - earned if allowed else np.inf
-            if regret[shelter, step] < best:
-                best = regret[shelter, step]
-                last_open[shelter] = step
-        for step in range(len(income)):
-            regret[shelter, step] -= best
-        total += best
-    return total
-
-
-@kernel
-def _link_slopes(
-    neighbourhoods: Neighbourhoods, average: RelaxedAverage, link: Singles, slope: Singles
-) -> float:
-    """Fills the links' slope, and returns its squared norm."""
-    step_end = len(average.opened)
-    columns = link.shape[1]
-    opened = np.ones((step_end, columns), np.float32)
-    norms = np.zeros(columns, np.float32)
-    share = average.share
-    cohorts = neighbourhoods.cohorts
-    zero = np.float32(0)
-    for cohort in range(len(cohorts)):
-        origin = cohorts[cohort, _ORIGIN]
-        if cohort == 0 or cohorts[cohort - 1, _ORIGIN] != origin:
-            for step in range(1, step_end):
-                for column in range(columns - 1):
-                    opened[step, column] = average.opened[step, neighbourhoods.neighbours[origin, column]]
-        for step in range(1, cohorts[cohort, _LAST_STAY] + 1):
-            row = cohorts[cohort, _FIRST_ROW] + step - 1
-            people = np.float32(neighbourhoods.present[row])
-            for column in range(columns):
-                excess = share[row, column] - opened[step, column]
-                excess = excess if (excess > zero) | (link[row, column] > zero) else zero
-                slope[row, column] = excess
-                norms[column] += people * excess * excess
-            slope[row, columns - 1] = zero  # elsewhere has no link
-    norm = 0.0
-    for column in range(columns - 1):
-        norm += norms[column]
-    return norm
+_OVERSHOOT = 1.012  # steps aim this far past the cutoff, so that they do not dwindle on the way to it
+_GROWTH = 1.11  # of the step factor, after a gain
+_SHRINKAGE = 0.91  # after a loss
+_LEAST_STEP_FACTOR = 1e-4
+_MOST_STEP_FACTOR = 2.0
+_ROUNDS_BETWEEN_CHECKS = 10
+_ROUNDING = 2.0**-24  # the most relative error in one operation in single precision
 
 
 @kernel
 def ascend(
     arrays: ClosingArrays,
-    neighbourhoods: Neighbourhoods,
-    needed: Longs,
-    best: Multipliers,
+    blocks: Blocks,
+    usable: UsableColumns,
+    cuts: CountCuts,
+    ascent: Ascent,
     trial: Multipliers,
-    average: RelaxedAverage,
+    routing: Routing,
     best_regret: Floats,
     cutoff: float,
     step_factor: float,
     weight: float,
     rounds: int,
+    patience: float,
 ) -> tuple[float, float]:
-    """Step from the best prices along the average's violations. Returns the bound and the step factor.
+    """Step from the best prices along the mean excess. Returns the bound and the step factor.
 
     Args:
         arrays: The problem, with the limits on the schedules that are to be bounded.
-        neighbourhoods: The shelters that each cohort sees.
-        needed: The fewest shelters that can hold everyone, by step.
-        best: Left with the prices that gave the bound.
-        trial: A copy of `best`, to work in.
-        average: Updated with each round's relaxed solution.
+        blocks: Its origins.
+        usable: The columns that have room within those limits.
+        cuts: The counts that those schedules must meet.
+        ascent: Where to start. It is improved in place.
+        trial: A copy of its prices, to work in.
+        routing: Working space.
         best_regret: Filled with what each [shelter, last step] would add to the bound.
         cutoff: The bound that each step aims at, and at which to stop.
-        step_factor: Scales the steps. It grows with each gain, and shrinks when gains stall.
-        weight: A new solution's share of the average.
+        step_factor: Scales the steps. It grows with each gain, and shrinks with each loss.
+        weight: A new solution's share of the means.
         rounds: The most rounds to make.
+        patience: Stop if at its present pace the bound would need more rounds than this to reach the cutoff.
     """
-    step_end, place_count = average.load.shape
-    last_open = np.zeros(place_count, np.int64)
-    load = np.zeros((step_end, place_count))
-    income = np.zeros((step_end, place_count))
-    regret = np.zeros((place_count, step_end))
-    slope = Multipliers(
-        np.zeros(best.link.shape, np.float32), np.zeros((step_end, place_count)), np.zeros(step_end)
-    )
-    by_column = step_end, best.link.shape[1]
-    work = _PathWork(
-        np.zeros(step_end, np.int64),
-        np.zeros(by_column),
-        np.zeros(by_column),
-        np.zeros(by_column),
-        np.zeros(step_end, np.int64),
-        np.zeros(step_end, np.int64),
-        np.zeros(step_end),
-    )
+    last_open = np.full(len(arrays.km) + 1, len(arrays.rate))  # elsewhere never closes
+    cheapest = np.zeros(len(arrays.rate), np.int64)
+    regret = np.zeros(best_regret.shape)
     bound = -np.inf
-    stalled = 0
-    for _ in range(rounds):
-        _fade(average.share, np.float32(1 - weight))
-        value = _route_cohorts(arrays, neighbourhoods, trial, work, average.share, weight, load, income)
-        value += _choose_schedule(arrays, trial, income, last_open, regret)
-        for step in range(1, step_end):
-            value += trial.open_count[step] * needed[step]
+    bound_at_check = -np.inf
+    for number in range(1, rounds + 1):
+        _begin_round(arrays, trial.capacity, routing, cheapest)
+        offered = price_paths(blocks, usable, trial, routing)
+        if offered == np.inf:
+            return np.inf, step_factor
+        # Each step of a path rounds twice, and its figures a few times more.
+        value = offered * (1 - (2 * len(arrays.rate) + 8) * _ROUNDING)
+        value += _choose_schedule(arrays, cuts, trial, routing.income, len(blocks.km), last_open, regret)
+        if number > 1:
+            step_factor *= _GROWTH if value > bound else _SHRINKAGE
+            step_factor = min(max(step_factor, _LEAST_STEP_FACTOR), _MOST_STEP_FACTOR)
         if value > bound:
-            if bound > -np.inf:
-                step_factor = min(2.0, step_factor * 1.1)
             bound = value
-            stalled = 0
-            _move_link_prices(best.link, trial.link, slope.link, np.float32(0))  # a plain copy
-            for step in range(step_end):
-                best.open_count[step] = trial.open_count[step]
-                for shelter in range(place_count):
-                    best.capacity[step, shelter] = trial.capacity[step, shelter]
-                    best_regret[shelter, step] = regret[shelter, step]
-        else:
-            stalled += 1
-            if stalled == 5:
-                stalled = 0
-                step_factor = max(1e-3, step_factor * 0.66)
+            _copy(regret.reshape(-1), best_regret.reshape(-1))
+            _copy(trial.link.reshape(-1), ascent.prices.link.reshape(-1))
+            _copy(trial.arrival.reshape(-1), ascent.prices.arrival.reshape(-1))
+            _copy(trial.capacity.reshape(-1), ascent.prices.capacity.reshape(-1))
+            _copy(trial.open_count, ascent.prices.open_count)
         if bound >= cutoff:
             break
-        norm = 0.0
-        for step in range(1, step_end):
-            missing_shelters = float(needed[step])
-            people_per_shelter = arrays.demand[step] / max(needed[step], 1)
-            for shelter in range(place_count):
-                is_open = last_open[shelter] >= step
-                capacity = arrays.capacity[step, shelter]
-                average.opened[step, shelter] += weight * (is_open - average.opened[step, shelter])
-                average.load[step, shelter] += weight * (load[step, shelter] - average.load[step, shelter])
-                missing_shelters -= average.opened[step, shelter]
-                excess = average.load[step, shelter] - capacity * average.opened[step, shelter]
-                # A price that is already zero cannot fall, so slack there gives no slope.
-                excess = excess if excess > 0 or best.capacity[step, shelter] > 0 else 0.0
-                slope.capacity[step, shelter] = _CAPACITY_WEIGHT * excess / max(capacity, 1)
-                norm += slope.capacity[step, shelter] * excess
-            if missing_shelters > 0 or best.open_count[step] > 0:
-                slope.open_count[step] = _COUNT_WEIGHT * people_per_shelter * missing_shelters
-            else:
-                slope.open_count[step] = 0.0
-            norm += slope.open_count[step] * missing_shelters
-        norm += _link_slopes(neighbourhoods, average, link=best.link, slope=slope.link)
-        step_length = step_factor * (cutoff - bound) / max(norm, 1e-3)
-        _move_link_prices(trial.link, best.link, slope.link, np.float32(step_length))
-        for step in range(1, step_end):
-            trial.open_count[step] = max(0.0, best.open_count[step] + step_length * slope.open_count[step])
-            for shelter in range(place_count):
-                moved = best.capacity[step, shelter] + step_length * slope.capacity[step, shelter]
-                trial.capacity[step, shelter] = max(0.0, moved)
+        _fade(ascent.excess.link.reshape(-1), np.float32(1 - weight))
+        _fade(ascent.excess.arrival.reshape(-1), np.float32(1 - weight))
+        send_groups(blocks, usable, trial, routing, last_open, ascent.excess, np.float32(weight))
+        _average_shelters(arrays, cuts, routing.load, cheapest, last_open, ascent, weight)
+        if number % _ROUNDS_BETWEEN_CHECKS == 0 and number > _ROUNDS_BETWEEN_CHECKS:
+            if (bound - bound_at_check) * patience < (cutoff - bound) * _ROUNDS_BETWEEN_CHECKS:
+                break
+            bound_at_check = bound
+        aim = step_factor * (cutoff * _OVERSHOOT - bound)
+        step_prices(arrays, blocks, cuts, ascent, trial, aim, cutoff)
     return bound, step_factor
 
 
 @leaf_kernel
-def _fade(share: Singles, keep: np.float32) -> None:
-    for row in range(share.shape[0]):
-        for column in range(share.shape[1]):
-            # Shares that fade for ever would become subnormal numbers, which are very slow.
-            is_significant = share[row, column] > np.float32(1e-6)
-            share[row, column] = share[row, column] * keep if is_significant else np.float32(0)
+def _begin_round(arrays: ClosingArrays, price: Floats, routing: Routing, cheapest: Longs) -> None:
+    """Clear the totals, and set the prices of places. Elsewhere has that of `cheapest[step]`."""
+    step_end, elsewhere = price.shape
+    for step in range(1, step_end):
+        least = MOST_PRICE
+        for shelter in range(elsewhere):
+            routing.place_price[step, shelter] = price[step, shelter]
+            has_room = arrays.latest[shelter] >= step and arrays.capacity[step, shelter] > 0
+            if has_room and price[step, shelter] < least:
+                least = price[step, shelter]
+                cheapest[step] = shelter
+        routing.place_price[step, elsewhere] = least
+        for shelter in range(elsewhere + 1):
+            routing.load[step, shelter] = 0.0
+            for lane in range(LANES):
+                routing.income[step, shelter, lane] = 0.0
 
 
-@kernel
-def _move_link_prices(result: Singles, start: Singles, slope: Singles, step_length: np.float32) -> None:
-    for row in range(result.shape[0]):
-        for column in range(result.shape[1]):
-            moved = start[row, column] + step_length * slope[row, column]
-            result[row, column] = moved if moved > 0 else np.float32(0)
+@leaf_kernel
+def _choose_schedule(
+    arrays: ClosingArrays,
+    cuts: CountCuts,
+    prices: Multipliers,
+    income: Singles,
+    block_count: int,
+    last_open: Longs,
+    regret: Floats,
+) -> float:
+    """Each shelter's best last step, given what it earns by being open. Returns their share of the bound."""
+    elsewhere, step_end = regret.shape
+    rounded_up = 1 + (block_count + 8) * _ROUNDING
+    total = 0.0
+    for step in range(1, step_end):
+        total += prices.open_count[step] * cuts.needed[step] * (1 - 1e-12)
+        total -= rounded_up * _sum_of_lanes(income[step, elsewhere])
+    for shelter in range(elsewhere):
+        earned = 0.0
+        best = np.inf
+        for step in range(step_end):
+            regret[shelter, step] = np.inf
+            if 0 < step <= arrays.latest[shelter]:
+                earned += rounded_up * _sum_of_lanes(income[step, shelter])
+                earned += prices.capacity[step, shelter] * arrays.capacity[step, shelter]
+                earned += prices.open_count[step] * cuts.weight[step, shelter]
+            if arrays.earliest[shelter] <= step <= arrays.latest[shelter]:
+                regret[shelter, step] = arrays.closing_cost[shelter, step] - earned
+            if regret[shelter, step] < best:
+                best = regret[shelter, step]
+                last_open[shelter] = step
+        for step in range(step_end):
+            regret[shelter, step] -= best
+        total += best
+    return total
+
+
+@leaf_kernel
+def _sum_of_lanes(values: Singles) -> float:
+    total = 0.0
+    for lane in range(0, LANES, 4):  # in fours, so that fewer additions wait for the one before
+        total += (values[lane] + values[lane + 1]) + (values[lane + 2] + values[lane + 3])
+    return total
+
+
+@leaf_kernel
+def _average_shelters(
+    arrays: ClosingArrays,
+    cuts: CountCuts,
+    load: Floats,
+    cheapest: Longs,
+    last_open: Longs,
+    ascent: Ascent,
+    weight: float,
+) -> None:
+    """Add a round's schedule, and how it breaks the capacities and counts, to the means."""
+    step_end, elsewhere = ascent.opened.shape
+    excess = ascent.excess
+    for step in range(1, step_end):
+        load[step, cheapest[step]] += load[step, elsewhere]
+        missing = cuts.needed[step]
+        for shelter in range(elsewhere):
+            is_open = last_open[shelter] >= step
+            ascent.opened[step, shelter] += weight * (is_open - ascent.opened[step, shelter])
+            overflow = load[step, shelter] - is_open * arrays.capacity[step, shelter]
+            excess.capacity[step, shelter] += weight * (overflow - excess.capacity[step, shelter])
+            missing -= ascent.opened[step, shelter] * cuts.weight[step, shelter]
+        excess.open_count[step] = missing
+
+
+@leaf_kernel
+def _fade(means: Singles, keep: np.float32) -> None:
+    for index in range(len(means)):
+        # Means that fade for ever would become subnormal numbers, which are very slow.
+        is_significant = abs(means[index]) > np.float32(1e-6)
+        means[index] = means[index] * keep if is_significant else np.float32(0)
+
+
+@leaf_kernel
+def _copy(source: Floats | Singles, target: Floats | Singles) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]

@@ -15,7 +15,7 @@ from muster.engines.shelter_closing.bound import BoundState, LagrangianBound
 from muster.engines.shelter_closing.relocation import relocate_exactly
 
 _STORED_BYTES = 300_000_000  # past this, a node starts from an ancestor's prices instead of its own
-_WORK_BETWEEN_TIME_CHECKS = 300_000_000
+_WORK_BETWEEN_TIME_CHECKS = 600_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +45,7 @@ class BranchAndBound:
         time_limit: When to cut short the work on a node.
         best_cost: Gives the cost of the best plan so far.
         offer: Is given each plan that is found at a leaf.
+        memory_share: Its share of the memory for stored prices, where several trees grow at once.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class BranchAndBound:
         time_limit: TimeLimit,
         best_cost: Callable[[], float],
         offer: Callable[[ScheduleSolution], object],
+        memory_share: float,
     ) -> None:
         self._arrays = arrays
         self._time_limit = time_limit
@@ -64,8 +66,7 @@ class BranchAndBound:
         self._open_nodes: list[_QueuedNode] | None = None  # a heap; None until the first branch
         self._settled_bound = np.inf
         self._serial = itertools.count()
-        state_bytes = sum(array.nbytes for array in (*self.root.prices, *self.root.average))
-        self._most_stored = _STORED_BYTES // state_bytes
+        self._most_stored = memory_share * _STORED_BYTES // self.root.size_bytes
         # The rise in the bound for each unit of fraction removed, by [closed or open, step, shelter].
         self._gains = np.zeros((2, *arrays.capacity.shape))
         self._trials = np.zeros_like(self._gains)
@@ -81,7 +82,8 @@ class BranchAndBound:
         return self._open_nodes == []
 
     def tighten_root(self, rounds: int, memory: float) -> None:
-        """Raise the bound on all plans for so many `rounds`, with an average that spans about `memory`."""
+        """Raise the bound on all plans for so many `rounds`, with means that span about `memory`."""
+        self.root.step_factor = max(self.root.step_factor, 0.01)  # the last ascent may have stalled
         bound, _ = self._ascend(self.root, self._arrays.earliest, self._arrays.latest, rounds, memory)
         self._root_bound = max(self._root_bound, bound)
 
@@ -93,7 +95,7 @@ class BranchAndBound:
         latest = arrays.latest.copy()
         steps = np.arange(arrays.steps + 1)[:, None]
         for stage in range(stages, 0, -1):
-            opened = state.average.opened
+            opened = state.opened
             undecided = (steps > earliest) & (steps <= latest)
             fractions = opened[undecided & (opened > 0.1) & (opened < 0.9)]
             if self._time_limit.expired or not len(fractions):
@@ -102,7 +104,7 @@ class BranchAndBound:
             earliest = np.clip((opened[1:] >= threshold).sum(axis=0), earliest, latest)
             state.step_factor = 0.02
             self._ascend(state, earliest, latest, rounds=50, memory=15)
-        return state.average.opened
+        return state.opened
 
     def branch(self) -> Floats | None:
         """Split the node of least bound. Returns its fractional schedule, unless it was settled."""
@@ -111,7 +113,7 @@ class BranchAndBound:
                 bound=self._root_bound,
                 earliest=self._arrays.earliest,
                 latest=self._arrays.latest,
-                opened=self.root.average.opened,
+                opened=self.root.opened,
                 start=self.root,
             )
             self._open_nodes = [_QueuedNode(root.bound, next(self._serial), root)]
@@ -154,8 +156,8 @@ class BranchAndBound:
         else:
             latest[shelter] = step - 1
         state = node.start.copy()
-        state.step_factor = 0.02
-        bound, regret = self._ascend(state, earliest, latest, rounds=80, memory=60)
+        state.step_factor = 0.05
+        bound, regret = self._ascend(state, earliest, latest, rounds=100, memory=22, patience=250)
         cutoff = cutoff_below(self._best_cost())
         removed = max(abs(is_open - node.opened[step, shelter]), 0.05)
         self._gains[is_open, step, shelter] += max(0.0, min(bound, cutoff) - node.bound) / removed
@@ -172,19 +174,25 @@ class BranchAndBound:
             bound=max(bound, node.bound),
             earliest=earliest,
             latest=latest,
-            opened=state.average.opened,
+            opened=state.opened,
             start=start,
         )
 
     def _ascend(
-        self, state: BoundState, earliest: Longs, latest: Longs, rounds: int, memory: float
+        self,
+        state: BoundState,
+        earliest: Longs,
+        latest: Longs,
+        rounds: int,
+        memory: float,
+        patience: float = np.inf,
     ) -> tuple[float, Floats]:
         cutoff = cutoff_below(self._best_cost())
         at_once = max(10, _WORK_BETWEEN_TIME_CHECKS // self.lagrangian.work_per_round)
         batch = min(rounds, at_once)
         while True:
             bound, regret = self.lagrangian.ascend(
-                state, earliest, latest, cutoff=cutoff, rounds=batch, memory=memory
+                state, earliest, latest, cutoff=cutoff, rounds=batch, memory=memory, patience=patience
             )
             rounds -= at_once
             if rounds <= 0 or bound >= cutoff or self._time_limit.expired:
