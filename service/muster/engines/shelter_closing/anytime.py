@@ -1,35 +1,18 @@
 """The default method: local search lowers the cost while branch and bound raises the bound.
 
-The two take turns by counts and never by the clock, so a seed fixes the whole sequence of plans and
-the time limit only says where it stops.
+The two take turns, as do the parts of a problem between which nobody can move. Turns go by counts and never
+by the clock, so a seed fixes the whole sequence of plans unless the time limit cuts some work short.
 """
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 
-import numpy as np
-
-from muster.base.arrays import Floats, Longs
+from muster.base.arrays import Longs
 from muster.base.time_limit import TimeLimit
-from muster.engines.shelter_closing.arrays import (
-    ClosingArrays,
-    ScheduleSolution,
-    cutoff_below,
-    loads,
-    with_cost,
-)
-from muster.engines.shelter_closing.districts import CORE_SIZE, district_around
-from muster.engines.shelter_closing.relocation import Relocation, relocate
-from muster.engines.shelter_closing.rough_search import anneal_roughly
-from muster.engines.shelter_closing.rounding import round_schedule, with_enough_capacity
-from muster.engines.shelter_closing.search import anneal
-from muster.engines.shelter_closing.tree import BranchAndBound
-
-_TRIALS_PER_SHELTER = 80
-_FIRST_TEMPERATURE = 0.05  # as a share of the cost for each shelter
-_ROUGH_HEAT = 0.6
-# Shelters times steps squared, in a whole problem or a district, beyond which only the rough search is quick enough.
-_MOST_FINE_SIZE = 12_000
-_ROOT_ASCENTS = ((100, 10), (200, 30), (300, 60))  # the rounds of each, and how many its average spans
+from muster.engines.shelter_closing.arrays import ClosingArrays, ScheduleSolution, cutoff_below
+from muster.engines.shelter_closing.part_search import PartSearch
+from muster.engines.shelter_closing.parts import reunite, split
 
 
 def solve_anytime(
@@ -51,170 +34,43 @@ def solve_anytime(
         start: A schedule to try first. It need not have capacity enough.
         target_gap: Stop once the plan is proven to be this close to the optimum, as a share.
     """
-    search = _AnytimeSearch(arrays, first_plan, time_limit, seed)
-    for _ in search.turns(start):
-        if time_limit.expired or search.bound >= cutoff_below(search.best.cost) * (1 - target_gap):
+    parts = sorted(split(arrays), key=lambda part: len(part.members))
+    searches = [
+        PartSearch(
+            part.arrays,
+            part.share_of(first_plan),
+            time_limit,
+            seed,
+            share=len(part.members) / arrays.place_count,
+        )
+        for part in parts
+    ]
+    if start is not None:
+        for part, search in zip(parts, searches, strict=True):
+            search.try_start(start[part.members])
+    # Every part gets a fair plan and a bound before any is refined.
+    turns = chain(
+        _in_rotation(search.begin() for search in searches),
+        _in_rotation(search.refine() for search in searches),
+    )
+    for _ in chain([None], turns):
+        cost = sum(search.best.cost for search in searches)
+        if time_limit.expired or _total_bound(searches) >= cutoff_below(cost) * (1 - target_gap):
             break
-    return search.best, search.bound
+    return reunite(arrays, parts, [search.best for search in searches]), _total_bound(searches)
 
 
-class _AnytimeSearch:
-    def __init__(
-        self, arrays: ClosingArrays, first_plan: ScheduleSolution, time_limit: TimeLimit, seed: int
-    ) -> None:
-        self.best = _close_when_empty(arrays, first_plan)
-        self._arrays = arrays
-        self._time_limit = time_limit
-        self._price = np.zeros(arrays.capacity.shape)
-        self._random = np.random.default_rng(seed)
-        self._tree: BranchAndBound | None = None
-        self._shelters = np.flatnonzero(arrays.earliest < arrays.latest)
-        self._by_district = len(self._shelters) > 2 * CORE_SIZE
-        self._is_rough = min(len(self._shelters), 2 * CORE_SIZE) * arrays.steps**2 > _MOST_FINE_SIZE
-
-    @property
-    def bound(self) -> float:
-        return self._tree.bound if self._tree else 0.0
-
-    def turns(self, start: Longs | None) -> Iterator[None]:
-        """Do the work, pausing wherever it may be abandoned."""
-        arrays = self._arrays
-        if start is not None:
-            slack = 1e-3 if self._by_district else 0.0
-            self._try_schedule(with_enough_capacity(arrays, start), slack=slack)
-        yield
-        if len(self._shelters):
-            self._improve_roughly(_ROUGH_HEAT)
-            yield
-        if not (self._by_district or self._is_rough):
-            self._accept(
-                self._anneal_from(arrays, self.best, self.best.last_open, self._price, temperature=0)
-            )
-            yield
-        tree = BranchAndBound(
-            arrays, self._time_limit, best_cost=lambda: self.best.cost, offer=self._offer, memory_share=1.0
-        )
-        self._tree = tree
-        yield from self._work_at_root(tree)
-        yield from self._branch_and_improve(tree)
-
-    def _work_at_root(self, tree: BranchAndBound) -> Iterator[None]:
-        """Raise the bound before any branching, and look for plans near each fractional schedule."""
-        for stage, (rounds, memory) in enumerate(_ROOT_ASCENTS):
-            tree.tighten_root(rounds, memory)
-            yield
-            if self._by_district and not self._is_rough and stage < len(_ROOT_ASCENTS) - 1:
-                opened = tree.dive(stages=6) if stage else tree.root.opened
-                self._try_schedule(round_schedule(self._arrays, opened, self._random, noise=0), slack=0.02)
-                yield
-            else:
-                yield from self._improve(tree.root.opened)
-
-    def _branch_and_improve(self, tree: BranchAndBound) -> Iterator[None]:
-        """The longer that local search goes without a gain, the more turns branching gets."""
-        opened = tree.root.opened
-        most_branches = 1 if self._by_district else 40
-        rounds_without_gain = 0
-        while not tree.exhausted:
-            cost_before = self.best.cost
-            yield from self._improve(opened)
-            gained = self.best.cost < cost_before * (1 - 1e-3)
-            rounds_without_gain = 0 if gained else rounds_without_gain + 1
-            for _ in range(min(rounds_without_gain, most_branches)):
-                if not tree.exhausted and (opened_at_node := tree.branch()) is not None:
-                    opened = opened_at_node
-                yield
-
-    def _improve(self, opened: Floats) -> Iterator[None]:
-        """One round of local search, from the best plan or from near a fractional schedule."""
-        if self._is_rough:
-            self._improve_roughly(_ROUGH_HEAT * self._random.random())
-        elif self._by_district:
-            yield from self._improve_each_district()
-            self._try_schedule(self.best.last_open, slack=2e-4)
-        else:
-            rounded = round_schedule(self._arrays, opened, self._random, noise=2)
-            start = rounded if self._random.random() < 0.6 else self.best.last_open
-            self._accept(self._anneal_from(self._arrays, self.best, start, self._price, _FIRST_TEMPERATURE))
-        yield
-
-    def _improve_roughly(self, heat: float) -> None:
-        found = anneal_roughly(
-            self._arrays, self.best.last_open, heat=heat, random=self._random, time_limit=self._time_limit
-        )
-        if (found != self.best.last_open).any():
-            self._try_schedule(found)
-
-    def _improve_each_district(self) -> Iterator[None]:
-        arrays = self._arrays
-        centres = self._random.permutation(self._shelters)
-        while len(centres):
-            district = district_around(arrays, self.best, centres[0])
-            covered = arrays.nearest[centres[0], : CORE_SIZE // 2]
-            centres = centres[~np.isin(centres, covered)]
-            found = self._anneal_from(
-                district.arrays,
-                incumbent=district.solution,
-                start=district.solution.last_open,
-                price=district.share_of(self._price),
-                temperature=_FIRST_TEMPERATURE * self._random.random(),
-            )
-            if found and found.solution:
-                merged = district.merge(arrays, self.best.last_open, found.solution)
-                if self._offer(merged):
-                    self._price[:, district.members] = found.price
+def _in_rotation(workers: Iterable[Iterator[None]]) -> Iterator[None]:
+    """One turn of each, round and round, until all have finished."""
+    waiting = deque(workers)
+    while waiting:
+        worker = waiting.popleft()
+        for _ in islice(worker, 1):
+            waiting.append(worker)
             yield
 
-    def _anneal_from(
-        self,
-        arrays: ClosingArrays,
-        incumbent: ScheduleSolution,
-        start: Longs,
-        price: Floats,
-        temperature: float,
-    ) -> Relocation | None:
-        """Anneal from `start`, and price the best schedule met if it promises to beat `incumbent`."""
-        undecided = int((arrays.earliest < arrays.latest).sum())
-        trials = _TRIALS_PER_SHELTER * undecided
-        temperatures = np.linspace(temperature * incumbent.cost / arrays.place_count, 0, trials)
-        found, estimate = anneal(
-            arrays,
-            start,
-            price=price,
-            temperatures=temperatures,
-            random=self._random,
-            time_limit=self._time_limit,
-        )
-        cutoff = cutoff_below(incumbent.cost)
-        if estimate >= cutoff or (found == incumbent.last_open).all():
-            return None
-        return relocate(arrays, found, self._time_limit, price=price, cutoff=cutoff)
 
-    def _try_schedule(self, last_open: Longs, slack: float = 0.0) -> None:
-        found = relocate(
-            self._arrays, last_open, self._time_limit, price=self._price, cutoff=self.best.cost, slack=slack
-        )
-        self._accept(found)
-
-    def _accept(self, found: Relocation | None) -> None:
-        if found and found.solution and self._offer(found.solution):
-            self._price = found.price
-
-    def _offer(self, solution: ScheduleSolution) -> bool:
-        """Keep a plan unless it is worse, so that a tie goes to the schedule given as the start."""
-        solution = _close_when_empty(self._arrays, solution)
-        if solution.cost > self.best.cost:
-            return False
-        self.best = solution
-        return True
-
-
-def _close_when_empty(arrays: ClosingArrays, solution: ScheduleSolution) -> ScheduleSolution:
-    """The same moves, with each shelter closing at the cheapest time after its last person has left."""
-    steps = np.arange(arrays.steps + 1)
-    occupied = loads(arrays, solution.flows) > 0
-    last_occupied = (occupied * steps[:, None]).max(axis=0)
-    earliest = np.maximum(last_occupied, arrays.earliest)
-    allowed = (steps >= earliest[:, None]) & (steps <= arrays.latest[:, None])
-    cheapest = np.where(allowed, arrays.closing_cost, np.inf).argmin(axis=1)
-    return with_cost(arrays, cheapest, solution.flows)
+def _total_bound(searches: list[PartSearch]) -> float:
+    """Zero until every part has a bound, since the sum of a few says nothing of the whole."""
+    bounds = [search.bound for search in searches if search.bound is not None]
+    return sum(bounds) if len(bounds) == len(searches) else 0.0
