@@ -23,7 +23,7 @@ from muster.engines.shelter_closing.tree import BranchAndBound
 
 _TRIALS_PER_SHELTER = 80
 _FIRST_TEMPERATURE = 0.05  # as a share of the cost for each shelter
-_ROUGH_HEAT = 0.6
+_ROUGH_HEAT = 0.3
 # Shelters times steps squared, in a whole problem or a district, beyond which only the rough search is quick enough.
 _MOST_FINE_SIZE = 12_000
 _ROOT_ASCENTS = ((50, 5), (80, 18), (120, 35))  # the rounds of each, and how many its means span
