@@ -14,8 +14,12 @@ from muster.engines.shelter_closing.arrays import ClosingArrays, ScheduleSolutio
 from muster.engines.shelter_closing.bound import BoundState, LagrangianBound
 from muster.engines.shelter_closing.relocation import relocate_exactly
 
-_STORED_BYTES = 300_000_000  # past this, a node starts from an ancestor's prices instead of its own
+_STORED_BYTES = 200_000_000  # past this, a node starts from an ancestor's prices instead of its own
 _WORK_BETWEEN_TIME_CHECKS = 600_000_000
+_LIKELY_BRANCHES = 10
+_TRIALS_TO_TRUST = 2
+# Trying branches before choosing one pays only in a tree that may be finished: up to this many shelters times steps.
+_MOST_CHOICES_TO_TRY = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +74,8 @@ class BranchAndBound:
         # The rise in the bound for each unit of fraction removed, by [closed or open, step, shelter].
         self._gains = np.zeros((2, *arrays.capacity.shape))
         self._trials = np.zeros_like(self._gains)
+        choices = (arrays.latest - arrays.earliest).sum()
+        self._trials_wanted = _TRIALS_TO_TRUST if choices <= _MOST_CHOICES_TO_TRY else 0
 
     @property
     def bound(self) -> float:
@@ -139,14 +145,31 @@ class BranchAndBound:
         return node.opened
 
     def _choose_branch(self, node: _Node) -> tuple[int, int]:
-        """The (step, shelter) whose two branches promise most, going by earlier branches."""
+        """The (step, shelter) whose two branches promise most. Likely ones with little record are tried first."""
+        while True:
+            scores = self._branch_scores(node)
+            likely = np.argsort(-scores, axis=None, kind="stable")[:_LIKELY_BRANCHES]
+            choices = [divmod(int(index), self._arrays.place_count) for index in likely]
+            untried = [
+                choice
+                for choice in choices
+                if scores[choice] > 0
+                and 0.05 < node.opened[choice] < 0.95
+                and self._trials[0][choice] < self._trials_wanted
+            ]
+            if not untried or self._time_limit.expired:
+                return choices[0]
+            for (step, shelter), is_open in itertools.product(untried, (0, 1)):
+                self._child(node, step, shelter, is_open)
+
+    def _branch_scores(self, node: _Node) -> Floats:
+        """What each [step, shelter] promises, going by earlier branches. Negative if it is decided."""
         steps = np.arange(self._arrays.steps + 1)[:, None]
         undecided = (steps > node.earliest) & (steps <= node.latest)
         mean_gain = (self._gains.sum() + 1e-9) / (self._trials.sum() + 1e-9)
         gain_if_closed, gain_if_open = (self._gains + 0.1 * mean_gain) / (self._trials + 0.1)
         fractionality = (node.opened + 1e-3) * (1 - node.opened + 1e-3)
-        score = np.where(undecided, fractionality * (gain_if_closed * gain_if_open + 1e-18), -1)
-        return divmod(int(score.argmax()), self._arrays.place_count)
+        return np.where(undecided, fractionality * (gain_if_closed * gain_if_open + 1e-18), -1)
 
     def _child(self, node: _Node, step: int, shelter: int, is_open: int) -> _Node:
         earliest = node.earliest.copy()
