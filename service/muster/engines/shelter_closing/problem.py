@@ -12,7 +12,7 @@ from muster.base.errors import InputError
 
 MAX_PLACES = 1000
 MAX_STEPS = 60
-MAX_SIZE = 400_000  # places times steps squared, to which the bound's memory is proportional
+MAX_SIZE = 400_000  # places times steps squared, to which the memory for finding moves is proportional
 MAX_PEOPLE = 100_000_000
 MAX_COST = 1e12
 MAX_METERS = 1e8
